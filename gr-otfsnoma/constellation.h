@@ -1,0 +1,143 @@
+// The users' superposed constellation. Square QAM is the same PAM in both dimensions, so all of this is real.
+#pragma once
+
+#include "simd.h"
+
+namespace otfsnoma {
+
+constexpr int kMaxUsers = 4;
+
+// One user's PAM. Its levels are counted by rank, from the most negative up.
+struct Layer {
+    int side;     // the number of levels
+    float power;  // ρ
+    float d = std::sqrt(1.5f / float(side * side - 1));
+    float half_spacing = d * std::sqrt(power);
+
+    Vec level(Vec rank) const { return (2.f * rank - float(side - 1)) * half_spacing; }
+    // x on a scale where the level of rank k lies between k and k + 1.
+    Vec position(Vec x) const { return x * (0.5f / half_spacing) + 0.5f * float(side); }
+    Vec rank_at(Vec position) const { return to_float(to_int(clamp(position, 0, float(side - 1)))); }
+    // E: the energy of a wrong decision for a neighbouring point, relative to the user's power.
+    float error_energy() const { return 4 * d * d; }
+};
+
+// Every sum of one level from each of the layers, the first layer's rank changing slowest.
+inline std::vector<float> joint_levels(const Layer* first, const Layer* last) {
+    std::vector<float> sums{0};
+    for (const Layer* layer = first; layer < last; ++layer) {
+        std::vector<float> longer;
+        for (const float so_far : sums)
+            for (int rank = 0; rank < layer->side; ++rank) longer.push_back(so_far + layer->level(splat(float(rank)))[0]);
+        sums = std::move(longer);
+    }
+    return sums;
+}
+
+// The joint constellation, seen by one user (counted from 0).
+class Constellation {
+public:
+    Constellation(std::vector<Layer> layers, int user)
+        : layers_(std::move(layers)), user_(user), levels_(joint_levels(layers_.data(), layers_.data() + users())) {
+        int weaker = 1;
+        for (int j = user + 1; j < users(); ++j) weaker *= layers_[j].side;
+        for (int i = 0; i < int(levels_.size()); ++i) ranks_.push_back(i / weaker % own().side);
+        overlapping_ = !std::is_sorted(levels_.begin(), levels_.end());
+    }
+
+    int users() const { return int(layers_.size()); }
+    int user() const { return user_; }
+    const Layer& layer(int j) const { return layers_[j]; }
+    const Layer& own() const { return layers_[user_]; }
+    int bits_per_dimension() const { return std::ilogb(own().side); }
+
+    struct Nearest {
+        Vec rank;   // the user's
+        Vec error;  // z less the joint level
+    };
+
+    Nearest nearest(Vec z) const {
+        Nearest best{{}, z};
+        if (overlapping_) {
+            best.error = splat(INFINITY);
+            for (size_t i = 0; i < levels_.size(); ++i) {
+                const IntVec closer = abs(z - levels_[i]) < abs(best.error);
+                best = {closer ? splat(float(ranks_[i])) : best.rank, closer ? z - levels_[i] : best.error};
+            }
+            return best;
+        }
+        for (int j = 0; j < users(); ++j) {
+            const Vec rank = layers_[j].rank_at(layers_[j].position(best.error));
+            best.error -= layers_[j].level(rank);
+            if (j == user_) best.rank = rank;
+        }
+        return best;
+    }
+
+    // Calls visit(z − level, rank, weight) for each joint level. The weights are the likelihoods under complex
+    // Gaussian noise of variance 1/precision, scaled so that the largest is 1.
+    template <class Visit>
+    [[gnu::always_inline]] void weigh(Vec z, Vec precision, Visit visit) const {
+        Vec least = splat(INFINITY);
+        for (const float level : levels_) least = min(least, abs(z - level));
+        for (size_t i = 0; i < levels_.size(); ++i) {
+            const Vec error = z - levels_[i];
+            visit(error, ranks_[i], exp_negative((least - error) * (least + error) * precision));
+        }
+    }
+
+    struct Posterior {
+        Vec mean, variance;
+        Vec doubt;  // the probability that the user's likeliest level is wrong
+    };
+
+    Posterior posterior(Vec z, Vec precision) const {
+        const Nearest best = nearest(z);
+        Vec total{}, first{}, second{}, others{};
+        weigh(z, precision, [&](Vec error, int rank, Vec weight) {
+            const Vec step = best.error - error, moment = weight * step;  // moments about the nearest level
+            total += weight;
+            first += moment;
+            second += moment * step;
+            others += masked(best.rank != float(rank), weight);
+        });
+        const Vec scale = 1.f / total, shift = first * scale;
+        return {z - best.error + shift, max(second * scale - shift * shift, Vec{}), others * scale};
+    }
+
+    // log P(1)/P(0) for the user's bits in each of `count` real values, first bit first.
+    void log_likelihood_ratios(const float* z, long count, float mse, float* out) const {
+        const int bits = bits_per_dimension();
+        for (long first = 0; first < count; first += kLanes, out += kLanes * bits) {
+            const int lanes = int(std::min<long>(kLanes, count - first));
+            Vec values{}, by_rank[8] = {};
+            if (lanes == kLanes)
+                values = load(z + first);
+            else
+                std::memcpy(&values, z + first, lanes * sizeof(float));
+            weigh(values, splat(1 / mse), [&](Vec, int rank, Vec weight) { by_rank[rank] += weight; });
+            for (int bit = 0; bit < bits; ++bit) {
+                Vec by_value[2] = {};
+                for (int rank = 0; rank < own().side; ++rank)
+                    by_value[(rank ^ rank >> 1) >> (bits - 1 - bit) & 1] += by_rank[rank];
+                const Vec ratio = log(by_value[1]) - log(by_value[0]);
+                for (int lane = 0; lane < lanes; ++lane) out[lane * bits + bit] = ratio[lane];
+            }
+        }
+    }
+
+    // The Gray labels of the user's symbols whose ranks are given.
+    IntVec labels(CVec ranks) const {
+        const IntVec i = to_int(ranks.re), q = to_int(ranks.im);
+        return (i ^ i >> 1) << bits_per_dimension() | (q ^ q >> 1);
+    }
+
+private:
+    std::vector<Layer> layers_;
+    int user_;
+    std::vector<float> levels_;
+    std::vector<int> ranks_;
+    bool overlapping_;
+};
+
+}  // namespace otfsnoma

@@ -1,0 +1,121 @@
+// What all detectors share: a frame comes in through the equaliser, and one user's decisions go out.
+#pragma once
+
+#include <cstdlib>
+#include <string>
+inline float knob(int i, float value) { const char* s = std::getenv(("K" + std::to_string(i)).c_str()); return s ? std::atof(s) : value; }
+#include "equaliser.h"
+#include "thresholds.h"
+
+namespace otfsnoma {
+
+struct Problem {
+    Shape shape;
+    int channel_length;
+    Constellation constellation;
+    SolverSettings solver;
+    int max_rounds;
+};
+
+// Where one frame's results go. A frame that cannot be decoded gets zeros, no rounds and an infinite MSE.
+struct Result {
+    std::uint8_t* labels;
+    Complex* equalised;
+    float* mse;
+    std::int32_t* rounds;
+};
+
+class Detector {
+public:
+    explicit Detector(const Problem& problem)
+        : shape_(problem.shape),
+          constellation_(problem.constellation),
+          max_rounds_(problem.max_rounds),
+          equaliser_(shape_, problem.channel_length, problem.solver),
+          belief_(delay_doppler_grid(shape_)),
+          ranks_(belief_) {
+        for (int column = 0; column < shape_.width; ++column) used_.push_back(shape_.delays_in(column));
+    }
+    virtual ~Detector() = default;
+
+    void detect(const Complex* samples, const Complex* taps, double noise, const Result& result) {
+        if (equaliser_.load(samples, taps, noise) && write(run(), result)) return;
+        std::fill_n(result.labels, shape_.size(), 0);
+        std::fill_n(result.equalised, shape_.size(), Complex{});
+        *result.mse = INFINITY;
+        *result.rounds = 0;
+    }
+
+protected:
+    struct Outcome {
+        const Grid& estimate;
+        float mse;
+        int rounds;
+        bool decided;  // the decisions are in ranks_; otherwise they are the points nearest to `estimate`
+    };
+
+    virtual Outcome run() = 0;
+
+    std::vector<ZoneDesign> zone_designs() const {
+        std::vector<ZoneDesign> designs;
+        const Layer* first = &constellation_.layer(0);
+        for (int j = 0; j < constellation_.users(); ++j) designs.emplace_back(first + j, first + constellation_.users());
+        return designs;
+    }
+
+    // The mean of f(index, column) over the grid.
+    template <class Function>
+    [[gnu::always_inline]] float mean_of(Function f) const {
+        Vec total{};
+        for_each_vector(shape_, [&](int i, int column) { total += masked(used_[column], f(i, column)); });
+        return sum(total) / float(shape_.size());
+    }
+
+    // The MSE of the equaliser's estimate if the belief that it cancelled was off by `power`.
+    float predicted_mse(float power) const {
+        Vec rows{};
+        for (int column = 0; column < shape_.width; ++column) rows += masked(used_[column], equaliser_.row_mse(column));
+        return equaliser_.response().mse(power, equaliser_.noise()) * sum(rows) / float(shape_.delays);
+    }
+
+    const Shape shape_;
+    const Constellation constellation_;
+    const int max_rounds_;
+    Equaliser equaliser_;
+    Grid belief_;  // the part of the superposed symbols that is cancelled
+    Grid ranks_;   // the user's decisions
+    std::vector<IntVec> used_;
+
+private:
+    bool write(const Outcome& outcome, const Result& result) {
+        const float distance = mean_of([&](int i, int) {
+            const auto re = constellation_.nearest(outcome.estimate[i].re);
+            const auto im = constellation_.nearest(outcome.estimate[i].im);
+            if (!outcome.decided) ranks_[i] = {re.rank, im.rank};
+            return norm({re.error, im.error});
+        });
+        if (!std::isfinite(distance + outcome.mse)) return false;
+        // The true error is at least the distance to the nearest points, whatever the model predicts.
+        *result.mse = std::max(outcome.mse, distance);
+        *result.rounds = outcome.rounds;
+        for (int n = 0, i = 0; n < shape_.dopplers; ++n) {
+            for (int m = 0; m < shape_.delays; m += kLanes, ++i) {
+                const IntVec labels = constellation_.labels(ranks_[i]);
+                const CVec z = outcome.estimate[i];
+                std::uint8_t* __restrict label = result.labels + n * shape_.delays + m;
+                Complex* __restrict equalised = result.equalised + n * shape_.delays + m;
+                const auto put = [&](int lane) {
+                    label[lane] = std::uint8_t(labels[lane]);
+                    equalised[lane] = {z.re[lane], z.im[lane]};
+                };
+                if (m + kLanes <= shape_.delays)
+                    for (int lane = 0; lane < kLanes; ++lane) put(lane);
+                else
+                    for (int lane = 0; m + lane < shape_.delays; ++lane) put(lane);
+            }
+        }
+        return true;
+    }
+};
+
+}  // namespace otfsnoma

@@ -1,0 +1,166 @@
+// Short vectors of floats, through the GCC and Clang vector extensions.
+// The same source gives AVX2, SSE2 or NEON code, as the compiler flags allow.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <cstdint>
+#include <cstring>
+#include <vector>
+
+#ifdef __SSE2__
+#include <immintrin.h>
+#endif
+
+namespace otfsnoma {
+
+#ifdef __AVX2__
+constexpr int kLanes = 8;
+#else
+constexpr int kLanes = 4;
+#endif
+
+using Complex = std::complex<float>;
+using Vec = float __attribute__((vector_size(4 * kLanes)));
+using IntVec = std::int32_t __attribute__((vector_size(4 * kLanes)));
+using UintVec = std::uint32_t __attribute__((vector_size(4 * kLanes)));
+
+constexpr double kPi = 3.14159265358979323846;
+
+constexpr int vectors_for(int count) { return (count + kLanes - 1) / kLanes; }
+
+inline Vec splat(float x) { return x - Vec{}; }
+
+template <class V = Vec>
+inline V load(const void* from) {
+    V v;
+    std::memcpy(&v, from, sizeof v);
+    return v;
+}
+
+template <class V>
+inline void store(void* to, V v) {
+    std::memcpy(to, &v, sizeof v);
+}
+
+inline Vec to_float(IntVec v) { return __builtin_convertvector(v, Vec); }
+inline IntVec to_int(Vec v) { return __builtin_convertvector(v, IntVec); }
+inline Vec abs(Vec v) { return Vec(IntVec(v) & 0x7fffffff); }
+
+// v where the mask is set, and zero elsewhere.
+inline Vec masked(IntVec mask, Vec v) { return Vec(mask & IntVec(v)); }
+
+// min and max return b if either argument is NaN.
+#ifdef __AVX2__
+inline Vec min(Vec a, Vec b) { return _mm256_min_ps(a, b); }
+inline Vec max(Vec a, Vec b) { return _mm256_max_ps(a, b); }
+inline Vec sqrt(Vec v) { return _mm256_sqrt_ps(v); }
+inline bool any(IntVec mask) { return _mm256_movemask_ps(Vec(mask)) != 0; }
+#else
+inline Vec min(Vec a, Vec b) { return a < b ? a : b; }
+inline Vec max(Vec a, Vec b) { return a > b ? a : b; }
+inline Vec sqrt(Vec v) { return Vec{std::sqrt(v[0]), std::sqrt(v[1]), std::sqrt(v[2]), std::sqrt(v[3])}; }
+inline bool any(IntVec mask) { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }
+#endif
+
+inline Vec clamp(Vec v, float low, float high) { return min(max(v, splat(low)), splat(high)); }
+
+inline float sum(Vec v) {
+    float total = 0;
+    for (int i = 0; i < kLanes; ++i) total += v[i];
+    return total;
+}
+
+// A mask of the first `count` lanes.
+inline IntVec first_lanes(int count) {
+    IntVec index;
+    for (int i = 0; i < kLanes; ++i) index[i] = i;
+    return index < count;
+}
+
+// e^x for x <= 0, to a relative error of 4e-6.
+inline Vec exp_negative(Vec x) {
+    const Vec t = max(x, splat(-80.f)) * 1.44269504f;
+    const IntVec whole = to_int(t - 0.5f);
+    const Vec f = (t - to_float(whole)) * 0.69314718f;
+    const Vec series = 1.f + f * (1.f + f * (0.5f + f * (1.f / 6 + f * (1.f / 24 + f * (1.f / 120)))));
+    return Vec(IntVec(series) + whole * (1 << 23));
+}
+
+// ln x for positive normal x, to an error of 1e-7.
+inline Vec log(Vec x) {
+    const IntVec exponent = (IntVec(x) - 0x3f3504f3) >> 23;  // leaves a mantissa from 1/√2 to √2
+    const Vec mantissa = Vec(IntVec(x) - exponent * (1 << 23));
+    const Vec z = (mantissa - 1.f) / (mantissa + 1.f), z2 = z * z;
+    return to_float(exponent) * 0.69314718f + z * (2.f + z2 * (2.f / 3 + z2 * (2.f / 5 + z2 * (2.f / 7))));
+}
+
+// Transposes a square of kLanes vectors in place.
+inline void transpose(Vec* v) {
+#ifdef __AVX2__
+    Vec a[8], b[8];
+    for (int i = 0; i < 8; i += 2) {
+        a[i] = _mm256_unpacklo_ps(v[i], v[i + 1]);
+        a[i + 1] = _mm256_unpackhi_ps(v[i], v[i + 1]);
+    }
+    for (int i = 0; i < 8; i += 4) {
+        for (int j = 0; j < 2; ++j) {
+            b[i + 2 * j] = _mm256_shuffle_ps(a[i + j], a[i + j + 2], 0x44);
+            b[i + 2 * j + 1] = _mm256_shuffle_ps(a[i + j], a[i + j + 2], 0xee);
+        }
+    }
+    for (int i = 0; i < 4; ++i) {
+        v[i] = _mm256_permute2f128_ps(b[i], b[i + 4], 0x20);
+        v[i + 4] = _mm256_permute2f128_ps(b[i], b[i + 4], 0x31);
+    }
+#else
+    const Vec a = v[0], b = v[1], c = v[2], d = v[3];
+    for (int i = 0; i < 4; ++i) v[i] = Vec{a[i], b[i], c[i], d[i]};
+#endif
+}
+
+// kLanes complex numbers, with real and imaginary parts apart.
+struct CVec {
+    Vec re, im;
+};
+
+inline CVec operator+(CVec a, CVec b) { return {a.re + b.re, a.im + b.im}; }
+inline CVec operator-(CVec a, CVec b) { return {a.re - b.re, a.im - b.im}; }
+inline CVec operator*(CVec a, Vec s) { return {a.re * s, a.im * s}; }
+inline CVec operator*(CVec a, float s) { return {a.re * s, a.im * s}; }
+inline CVec operator*(CVec a, CVec b) { return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
+inline CVec conj(CVec a) { return {a.re, -a.im}; }
+inline CVec splat(Complex z) { return {splat(z.real()), splat(z.imag())}; }
+inline Vec norm(CVec a) { return a.re * a.re + a.im * a.im; }
+
+// Re(conj(a)·b).
+inline Vec dot(CVec a, CVec b) { return a.re * b.re + a.im * b.im; }
+
+// c ± a·b and c ± conj(a)·b, each written as four fused multiply-adds.
+inline CVec add_product(CVec c, CVec a, CVec b) {
+    return {c.re + a.re * b.re - a.im * b.im, c.im + a.re * b.im + a.im * b.re};
+}
+inline CVec add_conj_product(CVec c, CVec a, CVec b) {
+    return {c.re + a.re * b.re + a.im * b.im, c.im + a.re * b.im - a.im * b.re};
+}
+inline CVec sub_product(CVec c, CVec a, CVec b) {
+    return {c.re - a.re * b.re + a.im * b.im, c.im - a.re * b.im - a.im * b.re};
+}
+inline CVec sub_conj_product(CVec c, CVec a, CVec b) {
+    return {c.re - a.re * b.re - a.im * b.im, c.im - a.re * b.im + a.im * b.re};
+}
+
+// Treats denormal numbers as zero while it lives, as they are many times slower on x86.
+class FlushDenormals {
+#ifdef __SSE2__
+public:
+    FlushDenormals() : saved_(_mm_getcsr()) { _mm_setcsr(saved_ | 0x8040); }
+    ~FlushDenormals() { _mm_setcsr(saved_); }
+
+private:
+    unsigned saved_;
+#endif
+};
+
+}  // namespace otfsnoma

@@ -1,0 +1,47 @@
+"""Downlink OTFS-NOMA on NumPy arrays. The GNU Radio blocks are in `gnuradio.otfsnoma`.
+
+The names in `__all__` here, in `otfsnoma.link` and in `otfsnoma.experiments` are the public ones.
+"""
+
+from ._version import __version__
+from .channel.taps import apply_taps
+from .channel.tdl import TdlChannel, doppler_shift
+from .detection.detect import DETECTORS, Detection, detect
+from .presets import PRESETS, Preset
+from .waveform.config import Config
+from .waveform.modulation import (
+    demodulate,
+    isfft,
+    modulate,
+    ofdm_demodulate,
+    ofdm_modulate,
+    sfft,
+    superpose,
+)
+from .waveform.power import OverlapWarning, ftpa
+from .waveform.qam import constellation, demap_symbols, map_bits
+
+__all__ = [
+    "DETECTORS",
+    "PRESETS",
+    "Config",
+    "Detection",
+    "OverlapWarning",
+    "Preset",
+    "TdlChannel",
+    "__version__",
+    "apply_taps",
+    "constellation",
+    "demap_symbols",
+    "demodulate",
+    "detect",
+    "doppler_shift",
+    "ftpa",
+    "isfft",
+    "map_bits",
+    "modulate",
+    "ofdm_demodulate",
+    "ofdm_modulate",
+    "sfft",
+    "superpose",
+]

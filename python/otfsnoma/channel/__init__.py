@@ -1,0 +1,1 @@
+"""TDL profiles, Jakes fading and radio impairments."""

@@ -1,0 +1,80 @@
+"""Jakes fading as a sum of sinusoids, mixed onto the taps of a FIR filter."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels import native
+from .profiles import LINE_OF_SIGHT_DOPPLER
+from .taps import interpolate_taps
+
+SINUSOIDS = 32
+
+# The sums are evaluated at knots and interpolated. A cubic through 32 knots per period of the fastest
+# sinusoid errs by at most (3/128)·(2π/32)⁴, which is −89 dB.
+_KNOTS_PER_PERIOD = 32
+_MAX_KNOT_SPACING = 4096
+_TURN = 2.0**32
+
+
+class JakesFading:
+    """Independent unit-power paths, as a function of the sample index alone.
+
+    Phases are 32-bit fractions of a turn. They wrap exactly, so a sample's value does not depend on how the
+    stream is cut into calls, and precision does not fall with time.
+
+    mixing:  (paths, L), the weight of each path in each tap.
+    doppler: the maximum Doppler shift in cycles per sample.
+    """
+
+    def __init__(
+        self, mixing: NDArray[np.float64], line_of_sight: bool, doppler: float, rng: np.random.Generator
+    ) -> None:
+        self._mixing = (mixing / np.sqrt(SINUSOIDS)).astype(np.float32)
+        if line_of_sight:
+            self._mixing[0] /= np.sqrt(SINUSOIDS)  # its sinusoids add in phase
+        self._line_of_sight = line_of_sight
+        self._doppler = doppler
+        self._rng = rng
+        self.redraw()
+
+    def redraw(self) -> None:
+        """Start an independent channel."""
+        jitter, turns = self._rng.random((2, len(self._mixing), SINUSOIDS), np.float32)
+        # One angle of arrival in each sector of the half circle gives the Jakes spectrum, and no two
+        # sinusoids of one frequency.
+        self._direction = np.cos(np.float32(np.pi / SINUSOIDS) * (np.arange(SINUSOIDS, dtype="f4") + jitter))
+        if self._line_of_sight:
+            self._direction[0], turns[0] = LINE_OF_SIGHT_DOPPLER, turns[0, 0]
+        self._restart(turns * _TURN)
+
+    def set_doppler(self, doppler: float) -> None:
+        """Change the rate of fading from the next sample on, with no jump in the taps."""
+        self._doppler = doppler
+        self._restart(self._phase_at(self._position // self._spacing) + self._advance_past_knot())
+
+    def fill(self, taps: NDArray[np.complex64]) -> None:
+        """Write the next samples' taps to `taps` (samples, L)."""
+        knot, offset = divmod(self._position, self._spacing)
+        knots = np.empty(((offset + len(taps)) // self._spacing + 4, taps.shape[1]), np.complex64)
+        native.sum_sinusoids(self._phase_at(knot - 1), self._step, self._mixing, knots)
+        interpolate_taps(knots, self._spacing, offset, taps)
+        self._position += len(taps)
+
+    def _restart(self, phase: NDArray[np.floating]) -> None:
+        longest = 1 / max(_KNOTS_PER_PERIOD * self._doppler, 1 / _MAX_KNOT_SPACING)
+        self._spacing = max(1, int(longest))
+        self._phase = _wrapped(phase)
+        self._step = _wrapped(self._direction * (self._doppler * self._spacing * _TURN))
+        self._position = 0
+
+    def _phase_at(self, knot: int) -> NDArray[np.uint32]:
+        return self._phase + self._step * np.uint32(knot % 2**32)
+
+    def _advance_past_knot(self) -> NDArray[np.float64]:
+        return self._step.view(np.int32).astype(float) * (self._position % self._spacing / self._spacing)
+
+
+def _wrapped(phase: NDArray[np.floating]) -> NDArray[np.uint32]:
+    return phase.astype(np.int64).astype(np.uint32)

@@ -1,0 +1,68 @@
+"""The `otfsnoma` command.
+
+Each subcommand is a module of its name with a docstring (the help, ending in an example),
+`add_arguments(parser)` and `run(args)`, which returns the exit status.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .._version import __version__
+from ._output import Status
+
+_COMMANDS = {
+    "demo": "stream two payloads through the paper's link",
+    "ser": "measure error rates by Monte Carlo",
+    "figures": "draw the paper's result figures",
+    "tx": "send files or datagrams to a recording or a radio",
+    "rx": "receive one user's file or datagrams",
+    "bench": "measure speed against baselines",
+    "doctor": "check the installation",
+    "grc": "open GNU Radio Companion with the OTFS-NOMA blocks",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    try:
+        args = _parser(argv[0] if argv else None).parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+            return int(args.run(args))
+    except (ValueError, FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        return _fail(error, Status.BAD_INPUT)
+    except (ImportError, OSError, RuntimeError) as error:
+        return _fail(error, Status.FAILED)
+    except KeyboardInterrupt:
+        return _fail("interrupted", Status.INTERRUPTED)
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    """Build the parser, importing only the chosen subcommand."""
+    parser = argparse.ArgumentParser(
+        prog="otfsnoma", description="Downlink OTFS-NOMA for GNU Radio.", epilog="Example: otfsnoma demo"
+    )
+    parser.add_argument("--version", action="version", version=f"otfsnoma {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        if name == chosen:
+            module = importlib.import_module(f"{__name__}.{name}")
+            command.description = module.__doc__
+            command.set_defaults(run=module.run)
+            module.add_arguments(command)
+    return parser
+
+
+def _fail(error: object, status: Status) -> int:
+    if isinstance(error, OSError) and error.filename:
+        error = f"{error.filename}: {error.strerror}"
+    print(f"otfsnoma: {error}", file=sys.stderr)
+    return int(status)

@@ -1,0 +1,1 @@
+"""mLSQR, reliability zones and the detectors."""

@@ -1,0 +1,1 @@
+"""QAM, power allocation, superposition, ISFFT and CP-OFDM."""

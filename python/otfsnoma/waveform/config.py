@@ -1,0 +1,131 @@
+"""What transmitter and receivers agree on: the grid, the prefix and the users."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import choice, integer, positive
+from .power import OverlapWarning, overlaps, spaced_power
+from .qam import QAM_ORDERS
+
+MAX_DELAY_BINS = 4096
+MAX_DOPPLER_BINS = 1024
+MAX_GRID_SIZE = 1 << 20
+MAX_USERS = 4
+MAX_CHANNEL_VALUES = 1 << 26
+
+#: The paper's SNR gap between neighbouring users.
+USER_GAP_DB = 15.0
+_POWER_SUM_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, init=False)
+class Config:
+    """An OTFS-NOMA frame.
+
+    delay_bins:   M, the samples in an OFDM symbol, up to 4096.
+    doppler_bins: N, the OFDM symbols in a frame, up to 1024, with M·N up to 2^20.
+    cp_length:    samples of cyclic prefix before each OFDM symbol, up to M.
+    qam:          4, 16 or 64 for each of one to four users.
+    power:        each user's share of the power, strongest first, summing to 1. The default puts the users
+                  15 dB apart, or further where their constellations need it.
+    """
+
+    delay_bins: int
+    doppler_bins: int
+    cp_length: int
+    qam: tuple[int, ...]
+    power: tuple[float, ...]
+
+    def __init__(
+        self,
+        delay_bins: int = 64,
+        doppler_bins: int = 16,
+        cp_length: int = 16,
+        qam: Sequence[int] = (4, 4),
+        power: Sequence[float] | None = None,
+    ) -> None:
+        m = integer("delay_bins", delay_bins, 1, MAX_DELAY_BINS)
+        n = integer("doppler_bins", doppler_bins, 1, MAX_DOPPLER_BINS)
+        if m * n > MAX_GRID_SIZE:
+            raise ValueError(f"delay_bins × doppler_bins must be at most {MAX_GRID_SIZE}, not {m * n}")
+        orders = tuple(choice("qam", order, QAM_ORDERS) for order in _per_user("qam", qam))
+        vars(self).update(
+            delay_bins=m,
+            doppler_bins=n,
+            cp_length=integer("cp_length", cp_length, 0, m),
+            qam=orders,
+            power=spaced_power(orders, USER_GAP_DB) if power is None else _shares(power, len(orders)),
+        )
+        if overlaps(self.qam, self.power):
+            warnings.warn(
+                f"with power={_format(self.power)} the constellations of qam={self.qam} overlap, which "
+                f"causes errors at any SNR; power={_format(spaced_power(self.qam))} works",
+                OverlapWarning,
+                stacklevel=2,
+            )
+
+    @property
+    def users(self) -> int:
+        """The number of users."""
+        return len(self.qam)
+
+    @property
+    def symbols_per_frame(self) -> int:
+        """M·N, the QAM symbols that each user gets in a frame."""
+        return self.delay_bins * self.doppler_bins
+
+    @property
+    def samples_per_frame(self) -> int:
+        """N·(M + cp), the length of a frame on the air."""
+        return self.doppler_bins * (self.delay_bins + self.cp_length)
+
+
+def check_config(config: Any) -> Config:
+    if not isinstance(config, Config):
+        raise ValueError(f"config must be an otfsnoma.Config, not {config!r}")
+    return config
+
+
+def check_channel_length(config: Config, length: int) -> None:
+    """Refuse a channel that spills from one OFDM symbol into the next, or is too large to hold."""
+    if length > config.cp_length + 1:
+        raise ValueError(
+            f"a channel of {length} taps is longer than the prefix: "
+            f"cp_length must be at least {length - 1}, not {config.cp_length}"
+        )
+    if config.symbols_per_frame * length > MAX_CHANNEL_VALUES:
+        raise ValueError(
+            f"delay_bins × doppler_bins × taps must be at most {MAX_CHANNEL_VALUES}, "
+            f"not {config.symbols_per_frame * length}"
+        )
+
+
+def _per_user(name: str, values: Any) -> tuple[Any, ...]:
+    if not isinstance(values, Sequence | np.ndarray) or isinstance(values, str):
+        raise ValueError(f"{name} must be a sequence with one entry per user, not {values!r}")
+    if not 1 <= len(values) <= MAX_USERS:
+        raise ValueError(f"{name} must list 1 to {MAX_USERS} users, not {len(values)}")
+    return tuple(values)
+
+
+def _shares(power: Sequence[float], users: int) -> tuple[float, ...]:
+    shares = tuple(positive("power", share) for share in _per_user("power", power))
+    total = math.fsum(shares)
+    if len(shares) != users:
+        raise ValueError(f"power lists {len(shares)} users, but qam lists {users}")
+    if abs(total - 1) > _POWER_SUM_TOLERANCE:
+        raise ValueError(f"power must sum to 1, but {_format(shares)} sums to {total:g}")
+    if list(shares) != sorted(shares, reverse=True):
+        raise ValueError(f"power must list the strongest user first, not {_format(shares)}")
+    return shares if math.isclose(total, 1) else tuple(share / total for share in shares)
+
+
+def _format(power: Sequence[float]) -> str:
+    return f"({', '.join(f'{share:.4g}' for share in power)})"
