@@ -1,0 +1,56 @@
+"""Getting an error out of a running flowgraph, where an exception in `work` would leave `run()` hanging."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from gnuradio import gr
+
+WORK_DONE = -1
+
+
+class KeepsError:
+    """The first base class of a block with `guarded` methods."""
+
+    #: The exception that ended this block, if one did.
+    error: Exception | None = None
+
+
+def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap `work`, `general_work` or a message handler: an exception is logged, kept, and ends the block."""
+
+    @functools.wraps(method)
+    def wrapper(block: Any, *args: Any) -> Any:
+        if block.error is None:
+            try:
+                return method(block, *args)
+            except Exception as error:
+                block.error = error
+                gr.logger(block.alias()).error(str(error) or repr(error))
+        return WORK_DONE
+
+    return wrapper
+
+
+def run(graph: gr.top_block, blocks: Iterable[object]) -> None:
+    """Run a flowgraph to its end and raise the first error that one of `blocks` kept.
+
+    Ctrl-C stops the flowgraph and is raised too, where `top_block.run` would swallow it.
+    """
+    graph.handle_sigint = False
+    graph.start()
+    try:
+        graph.wait()
+    except KeyboardInterrupt:
+        graph.stop()
+        graph.wait()
+        raise
+    raise_kept_error(blocks)
+
+
+def raise_kept_error(blocks: Iterable[object]) -> None:
+    for block in blocks:
+        if isinstance(block, KeepsError) and block.error is not None:
+            raise block.error
