@@ -7,6 +7,7 @@ from ._version import __version__
 from .channel.taps import apply_taps
 from .channel.tdl import TdlChannel, doppler_shift
 from .detection.detect import DETECTORS, Detection, detect
+from .detection.mlsqr import LsqrEstimate, mlsqr
 from .presets import PRESETS, Preset
 from .waveform.config import Config
 from .waveform.modulation import (
@@ -26,6 +27,7 @@ __all__ = [
     "PRESETS",
     "Config",
     "Detection",
+    "LsqrEstimate",
     "OverlapWarning",
     "Preset",
     "TdlChannel",
@@ -39,6 +41,7 @@ __all__ = [
     "ftpa",
     "isfft",
     "map_bits",
+    "mlsqr",
     "modulate",
     "ofdm_demodulate",
     "ofdm_modulate",

@@ -114,12 +114,8 @@ def detect(
     detector = choice("detector", detector, DETECTORS)
     limits = _limits(_DEFAULTS[detector], max_rounds, max_steps, tolerance)
     threads = integer("threads", threads, 1, MAX_THREADS)
-    r, taps = complex_array("r", r, config.samples_per_frame), complex_array("taps", taps)
-    if taps.shape[:-1] != r.shape or taps.shape[-1] == 0:
-        raise ValueError(
-            f"taps must have the shape of r, {r.shape}, and then an axis of taps, not {taps.shape}"
-        )
-    check_channel_length(config, taps.shape[-1])
+    r = complex_array("r", r, config.samples_per_frame)
+    taps = check_taps(config, r, taps)
     axes, size = r.shape[:-1], config.symbols_per_frame
     noise = _noise_per_frame(noise_variance, axes)
 
@@ -133,6 +129,15 @@ def detect(
     native.detect(config, user, detector, *limits, threads, *inputs, noise, labels, equalised, mse, rounds)
     grids = labels.reshape(*axes, size), equalised.reshape(*axes, size)
     return Detection(config, user, *grids, mse.reshape(axes), rounds.reshape(axes))
+
+
+def check_taps(config: Config, r: NDArray[Any], taps: ArrayLike) -> NDArray[Any]:
+    """Return `taps` as a complex array, if they go with `r` and fit the prefix."""
+    taps = complex_array("taps", taps)
+    if taps.shape[:-1] != r.shape or taps.shape[-1] == 0:
+        raise ValueError(f"taps must have the shape of r, {r.shape}, and then an axis of taps, not {taps.shape}")
+    check_channel_length(config, taps.shape[-1])
+    return taps
 
 
 def _limits(
