@@ -11,9 +11,35 @@ except ImportError as error:
         "--system-site-packages. `otfsnoma doctor` checks this."
     ) from error
 
-from otfsnoma import Config, ftpa
+from otfsnoma import DETECTORS, Config, TdlChannel, doppler_shift, ftpa
+
+from .delay_doppler_sink import delay_doppler_sink
+from .error_rate_meter import error_rate_meter
+from .isfft import isfft
+from .modulator import modulator
+from .ofdm_demodulator import ofdm_demodulator
+from .ofdm_modulator import ofdm_modulator
+from .receiver import receiver
+from .sfft import sfft
+from .superposition import superposition
+from .symbol_mapper import symbol_mapper
+from .tdl_channel import tdl_channel
 
 __all__ = [
+    "DETECTORS",
     "Config",
+    "TdlChannel",
+    "delay_doppler_sink",
+    "doppler_shift",
+    "error_rate_meter",
     "ftpa",
+    "isfft",
+    "modulator",
+    "ofdm_demodulator",
+    "ofdm_modulator",
+    "receiver",
+    "sfft",
+    "superposition",
+    "symbol_mapper",
+    "tdl_channel",
 ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import logging
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -10,12 +11,16 @@ from gnuradio import gr
 
 WORK_DONE = -1
 
+# GNU Radio's own logger writes to stdout, which belongs to the results.
+_log = logging.getLogger(__package__)
+
 
 class KeepsError:
     """The first base class of a block with `guarded` methods."""
 
     #: The exception that ended this block, if one did.
     error: Exception | None = None
+    _logs_error = True
 
 
 def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -28,17 +33,21 @@ def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
                 return method(block, *args)
             except Exception as error:
                 block.error = error
-                gr.logger(block.alias()).error(str(error) or repr(error))
+                if block._logs_error:
+                    _log.error("%s stopped: %s", block.alias(), str(error) or repr(error))
         return WORK_DONE
 
     return wrapper
 
 
 def run(graph: gr.top_block, blocks: Iterable[object]) -> None:
-    """Run a flowgraph to its end and raise the first error that one of `blocks` kept.
+    """Run a flowgraph to its end and raise, in place of logging, the first error of `blocks`.
 
     Ctrl-C stops the flowgraph and is raised too, where `top_block.run` would swallow it.
     """
+    keepers = [block for block in blocks if isinstance(block, KeepsError)]
+    for block in keepers:
+        block._logs_error = False
     graph.handle_sigint = False
     graph.start()
     try:
@@ -47,7 +56,7 @@ def run(graph: gr.top_block, blocks: Iterable[object]) -> None:
         graph.stop()
         graph.wait()
         raise
-    raise_kept_error(blocks)
+    raise_kept_error(keepers)
 
 
 def raise_kept_error(blocks: Iterable[object]) -> None:

@@ -1,0 +1,42 @@
+id: otfsnoma_modulator
+label: OTFS Modulator
+category: '[OTFS-NOMA]'
+flags: [python]
+
+parameters:
+- id: config
+  label: Config
+  dtype: raw
+  default: otfsnoma.Config()
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+
+asserts:
+- ${ isinstance(config, otfsnoma.Config) }
+
+templates:
+  imports: from gnuradio import otfsnoma
+  make: otfsnoma.modulator(${config})
+
+documentation: |-
+  ISFFT and CP-OFDM Modulator in one cheaper step.
+
+  Input:
+    Delay-Doppler grids of M·N symbols; item m + M·n is delay bin m of Doppler bin n.
+
+  Output:
+    Frames of N·(M + prefix) samples.
+
+  Parameters:
+    Config: the ID of an OTFS-NOMA Config block.
+
+file_format: 1

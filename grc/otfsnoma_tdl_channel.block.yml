@@ -1,0 +1,162 @@
+id: otfsnoma_tdl_channel
+label: TDL Channel
+category: '[OTFS-NOMA]'
+flags: [python]
+
+parameters:
+- id: config
+  label: Config
+  dtype: raw
+  default: otfsnoma.Config()
+  hide: part
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: 4.95e6
+- id: profile
+  label: Profile
+  dtype: enum
+  default: C
+  options: [A, B, C, D, E]
+  option_labels: [TDL-A, TDL-B, TDL-C, TDL-D, TDL-E]
+- id: delay_spread
+  label: Delay Spread (s)
+  dtype: real
+  default: 300e-9
+- id: motion
+  label: Motion
+  dtype: enum
+  default: doppler
+  options: [doppler, speed]
+  option_labels: [Doppler shift, Speed and carrier]
+  hide: part
+- id: doppler
+  label: Doppler (Hz)
+  dtype: real
+  default: '1000'
+  hide: ${ 'none' if motion == 'doppler' else 'all' }
+- id: speed
+  label: Speed (km/h)
+  dtype: real
+  default: '180'
+  hide: ${ 'none' if motion == 'speed' else 'all' }
+- id: carrier
+  label: Carrier (Hz)
+  dtype: real
+  default: 5.9e9
+  hide: ${ 'part' if motion == 'speed' else 'all' }
+- id: snr_db
+  label: SNR (dB)
+  dtype: raw
+  default: '30'
+- id: redraw
+  label: Fading
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Continuous, New each frame]
+- id: taps_output
+  label: Taps Output
+  dtype: enum
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: seed
+  label: Seed
+  dtype: raw
+  default: None
+  hide: part
+- id: fractional_delays
+  label: Delays
+  category: Advanced
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Rounded to samples, Fractional]
+  hide: part
+- id: signal_power
+  label: Input Power
+  category: Advanced
+  dtype: real
+  default: '1.0'
+  hide: part
+- id: taps_length
+  label: Taps Length
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+- label: taps
+  domain: stream
+  dtype: complex
+  vlen: ${ taps_length or (config.cp_length + 1 if config else 1) }
+  optional: true
+  hide: ${ taps_output == 'False' }
+
+asserts:
+- ${ isinstance(config, otfsnoma.Config) or (config, taps_output, redraw, taps_length) == (None, 'False', 'False', None) }
+- ${ sample_rate > 0 }
+- ${ delay_spread >= 0 }
+- ${ motion != 'doppler' or 0 <= doppler <= sample_rate / 2 }
+- ${ motion != 'speed' or 0 <= otfsnoma.doppler_shift(speed, carrier) <= sample_rate / 2 }
+- ${ snr_db is None or -300 <= snr_db <= 300 }
+- ${ seed is None or seed == int(seed) >= 0 }
+- ${ signal_power > 0 }
+- ${ taps_length is None or taps_length in range(1, config.cp_length + 2) }
+- ${ config is None or config.samples_per_frame * (taps_length or config.cp_length + 1) <= 2**25 }
+- >-
+  ${ 'The channel must fit the prefix and Taps Length' and
+  otfsnoma.TdlChannel(sample_rate, str(profile), delay_spread, 0, fractional_delays=fractional_delays == 'True').length
+  <= (taps_length or (config.cp_length + 1 if config else float('inf'))) }
+
+templates:
+  imports: from gnuradio import otfsnoma
+  make: |-
+    otfsnoma.tdl_channel(
+        ${sample_rate}, '${profile}', ${delay_spread},
+        % if motion == 'doppler':
+        doppler=${doppler},
+        % else:
+        speed=${speed}, carrier=${carrier},
+        % endif
+        snr_db=${snr_db}, signal_power=${signal_power}, fractional_delays=${fractional_delays}, seed=${seed},
+        config=${config}, redraw=${redraw}, taps_length=${taps_length})
+  callbacks:
+  - set_snr_db(${snr_db})
+  - ${ 'set_doppler(%s)' % doppler if motion == 'doppler' else 'set_speed(%s)' % speed }
+
+documentation: |-
+  A 3GPP TR 38.901 tapped delay line of unit mean gain, with Jakes fading that changes every sample, and white noise.
+
+  Input:
+    Frames of N·(M + prefix) samples. With Config set to None and no taps output, any stream of samples.
+
+  Output:
+    out: the faded, noisy samples. A 'noise_variance' tag tells the receiver the noise whenever it changes.
+    taps (optional): each sample's true taps, for the OTFS-NOMA Receiver.
+
+  Parameters:
+    Config: the ID of an OTFS-NOMA Config block.
+    Sample Rate: of the input.
+    Profile: A to C have no line of sight; D and E have one.
+    Delay Spread: RMS. The longest delay must fit the Config's prefix.
+    Doppler, or Speed and Carrier: the maximum Doppler shift. Doppler and Speed may change while running.
+    SNR: mean received power over noise variance, or None for no noise. It may change while running.
+    Fading: continuous, or drawn anew for each frame as in the paper.
+    Seed: fixes fading and noise. Give each user's channel its own, or None for a new one in each run.
+    Delays: the paper rounds them to samples. Fractional delays take 15 more taps.
+    Input Power: the mean power that the SNR refers to.
+    Taps Length: the vector length of the taps output. None means prefix + 1.
+
+file_format: 1

@@ -1,0 +1,16 @@
+from otfsnoma import Config, map_bits
+
+from ._frames import Arrays, FrameBlock, bits_port, grid_port
+
+
+class symbol_mapper(FrameBlock):
+    """One user's bits, one to a byte, to Gray-mapped QAM symbols of unit energy."""
+
+    def __init__(self, config: Config, user: int = 1) -> None:
+        FrameBlock.__init__(self, "symbol_mapper", [bits_port(config, user)], [grid_port(config)])
+        self._qam = config.qam[int(user) - 1]
+
+    def _process(self, inputs: Arrays, outputs: Arrays) -> None:
+        if inputs[0].max() > 1:
+            raise ValueError("each input byte must be one bit, 0 or 1: put Unpack K Bits with K=8 in front")
+        outputs[0][:] = map_bits(inputs[0], self._qam)
