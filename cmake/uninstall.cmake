@@ -1,0 +1,25 @@
+# Run in the build folder: removes what `cmake --install` put in place, and the folders that this empties.
+cmake_minimum_required(VERSION 3.18)
+
+if(NOT EXISTS "${CMAKE_BINARY_DIR}/install_manifest.txt")
+    message(FATAL_ERROR "Nothing was installed from this build folder.")
+endif()
+file(STRINGS "${CMAKE_BINARY_DIR}/install_manifest.txt" files ENCODING UTF-8)
+list(TRANSFORM files PREPEND "$ENV{DESTDIR}")
+
+foreach(file IN LISTS files)
+    get_filename_component(folder "${file}" DIRECTORY)
+    file(REMOVE "${file}")
+    if(EXISTS "${file}")
+        message(FATAL_ERROR "Cannot remove ${file}. Uninstall as the user who installed it.")
+    endif()
+    if(file MATCHES "\\.py$")
+        file(REMOVE_RECURSE "${folder}/__pycache__")
+    endif()
+    # A leftover folder would still import, as an empty package. rmdir refuses one that holds anything.
+    set(kept 0)
+    while(NOT kept AND folder MATCHES "/(otfsnoma(/[a-z_]+)?|gnuradio)$")
+        execute_process(COMMAND rmdir "${folder}" RESULT_VARIABLE kept ERROR_QUIET)
+        get_filename_component(folder "${folder}" DIRECTORY)
+    endwhile()
+endforeach()
