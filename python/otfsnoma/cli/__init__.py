@@ -14,6 +14,7 @@ from collections.abc import Sequence
 
 from .._version import __version__
 from ._output import Status
+from ._packages import explained
 
 _COMMANDS = {
     "demo": "stream two payloads through the paper's link",
@@ -37,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
         return _fail(error, Status.BAD_INPUT)
     except (ImportError, OSError, RuntimeError) as error:
-        return _fail(error, Status.FAILED)
+        return _fail(explained(error), Status.FAILED)
     except KeyboardInterrupt:
         return _fail("interrupted", Status.INTERRUPTED)
 

@@ -1,0 +1,31 @@
+"""The packages that only some commands need, which an install by CMake does not bring along."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Package(NamedTuple):
+    purpose: str
+    debian: str | None
+
+
+OPTIONAL = {
+    "matplotlib": Package("plots", "python3-matplotlib"),
+    "rich": Package("tables and progress bars", "python3-rich"),
+    "sigmf": Package("recordings", None),
+}
+
+
+def install_hint(name: str) -> str:
+    if debian := OPTIONAL[name].debian:
+        return f"`sudo apt install {debian}` or `pip install {name}`"
+    return f"`pip install {name}`, in a venv made with --system-site-packages"
+
+
+def explained(error: Exception) -> str | Exception:
+    """Say what to install, if `error` is the import of one of these packages."""
+    name = (error.name or "").partition(".")[0] if isinstance(error, ModuleNotFoundError) else ""
+    if name in OPTIONAL:
+        return f"{OPTIONAL[name].purpose} need the Python package {name}: {install_hint(name)}"
+    return error
