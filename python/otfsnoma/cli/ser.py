@@ -1,0 +1,198 @@
+"""Measure symbol and bit error rates by Monte Carlo, with 95% intervals over frames.
+
+Every combination of QAM, power split, user, Doppler and SNR is a point, at which all detectors get the same
+frames. The results go to a table and to JSON, CSV, PNG and PDF files. Ctrl-C keeps the work so far, and the
+same command resumes it.
+
+Examples:
+  otfsnoma ser --snr 10:25:2.5 --user 1 --detector rz ep --compare bound
+  otfsnoma ser --snr 40 --user 2 --qam 16 16 --doppler 500:2500:500 --out doppler
+  otfsnoma ser --snr 25 --power 0.8 0.2 --power 0.9 0.1 --power 0.97 0.03
+"""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import math
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from .._checks import number, positive
+from ..channel.profiles import PROFILES
+from ..channel.tdl import doppler_shift
+from ..detection.detect import DETECTORS
+from ..experiments import COMPARISONS, Results, Sweep, simulate
+from ..experiments.plots import describe, title
+from ..experiments.results import SUFFIXES, as_document
+from ..experiments.storage import check_unclaimed, fingerprint
+from ..experiments.sweep import MAX_POINTS
+from ..presets import PRESETS
+from ._output import Status, print_json, print_table
+from ._runs import DEFAULT_FOLDER, add_run_flags, count, resumable
+
+_PLACE = {"user": "user", "qam": "QAM", "power": "power", "doppler": "Hz", "snr_db": "dB"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_sweep_flags(parser)
+    _add_model_flags(parser)
+    add = parser.add_argument
+    target = "stop a point once every curve has N frames in error; 0 never stops early (default: 1000)"
+    add("--frame-errors", type=count, metavar="N", help=target)
+    add("--max-frames", type=count, metavar="N", help="the most frames at a point (default: 10000)")
+    out = "write NAME.json, .csv, .png and .pdf; given a folder, the name is made from the parameters"
+    add("--out", metavar="NAME", help=f"{out} (default: {DEFAULT_FOLDER}/)")
+    add("--plot", choices=("ser", "ber"), default="ser", help="the rate to plot (default: ser)")
+    add("--target-ser", type=float, default=1e-3, metavar="SER", help="report the SNR at it (default: 1e-3)")
+    add_run_flags(parser)
+
+
+def _add_sweep_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "sweep", "SNR, Doppler and speed take values and START:STOP:STEP ranges."
+    )
+    motion = group.add_mutually_exclusive_group()
+    values: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    per_user: dict[str, Any] = {"nargs": "+", "action": "append"}
+    add = group.add_argument
+    add("--snr", **values, type=_range, metavar="DB", help="at the user's receiver (default: 10:40:5)")
+    motion.add_argument(
+        "--doppler", **values, type=_range, metavar="HZ", help="maximum shift (default: 1000)"
+    )
+    motion.add_argument("--speed", **values, type=_range, metavar="KM/H", help="at the preset's 5.9 GHz")
+    add(
+        "--qam",
+        **per_user,
+        type=int,
+        metavar="ORDER",
+        help="one for each user; repeat to sweep (default: 4 4)",
+    )
+    add("--power", **per_user, type=float, metavar="SHARE", help="likewise (default: users 15 dB apart)")
+    add("--user", **values, type=int, dest="users", metavar="USER", help="whom to measure (default: all)")
+    add("--detector", **values, choices=(*DETECTORS, "all"), dest="detectors", metavar="NAME",
+        help=f"{', '.join(DETECTORS)} or all (default: rz ep mmse-sic)")  # fmt: skip
+    add("--compare", **values, choices=(*COMPARISONS, "all"), dest="comparisons", metavar="NAME",
+        help="bound (matched filter), oma (orthogonal OTFS), ofdm (one-tap OFDM-NOMA) or all")  # fmt: skip
+
+
+def _add_model_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("changes to the preset and the detectors").add_argument
+    add("--delay-bins", type=int, metavar="M", help="samples in an OFDM symbol")
+    add("--doppler-bins", type=int, metavar="N", help="OFDM symbols in a frame")
+    add("--cp-length", type=int, metavar="SAMPLES", help="the cyclic prefix")
+    add("--sample-rate", type=float, metavar="HZ", help="samples per second")
+    add("--profile", choices=PROFILES, help="the TDL profile")
+    add("--delay-spread", type=float, metavar="SECONDS", help="the RMS delay spread")
+    add("--fractional-delays", action="store_true", help="do not round delays to samples; takes 15 more taps")
+    add("--max-rounds", type=int, metavar="K", help="the most rounds of detection")
+    add("--max-steps", type=int, metavar="U", help="the most LSQR steps in a round")
+    add("--tolerance", type=float, metavar="EPSILON", help="where LSQR stops")
+
+
+def run(args: argparse.Namespace) -> int:
+    sweep = _sweep(args)
+    number("--target-ser", positive("--target-ser", args.target_ser), 0, 1)
+    record, *others = paths = _paths(args.out, sweep)
+    check_unclaimed(record, others)
+    with resumable(record):
+        results = simulate(
+            sweep, record, workers=args.workers, scheduler=args.scheduler, progress=not args.quiet
+        )
+    for path in others:
+        results.save(path, args.plot)
+    if args.json:
+        crossings = {"target_ser": args.target_ser, "snr_at_target": results.snr_at(args.target_ser)}
+        print_json({**as_document(results), **crossings, "files": list(map(str, paths))})
+    else:
+        _print_tables(results, args.target_ser)
+        print(f"Wrote {record}, and {', '.join(path.suffix for path in others)} beside it.", file=sys.stderr)
+    return Status.DONE
+
+
+def _range(text: str) -> list[float]:
+    """One number, or START:STOP:STEP with STOP included."""
+    try:
+        if ":" not in text:
+            return [float(text)]
+        start, stop, step = map(float, text.split(":"))
+        steps = math.floor((stop - start) / step + 1e-9)
+    except (ValueError, ArithmeticError):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor START:STOP:STEP") from None
+    if not 0 <= steps < MAX_POINTS:
+        raise argparse.ArgumentTypeError(f"{text!r} must step from START to STOP in 1 to {MAX_POINTS} values")
+    return [round(start + index * step, 9) for index in range(steps + 1)]
+
+
+def _sweep(args: argparse.Namespace) -> Sweep:
+    """Flags that are named as Sweep's fields pass straight through."""
+    fields = {field.name for field in dataclasses.fields(Sweep)}
+    given = {name: value for name, value in vars(args).items() if name in fields and value is not None}
+    given["snr_db"] = _joined(args.snr or [_range("10:40:5")])
+    if args.doppler:
+        given["doppler"] = _joined(args.doppler)
+    if args.speed:
+        given["doppler"] = [
+            doppler_shift(speed, PRESETS[args.preset].carrier) for speed in _joined(args.speed)
+        ]
+    for name, every in (("detectors", DETECTORS), ("comparisons", COMPARISONS)):
+        if "all" in given.get(name, ()):
+            given[name] = every
+    if args.frame_errors == 0:
+        given["frame_errors"] = None
+    return Sweep(preset=args.preset, **given)
+
+
+def _joined(ranges: list[list[float]]) -> list[float]:
+    return [value for values in ranges for value in values]
+
+
+def _paths(out: str | None, sweep: Sweep) -> list[Path]:
+    name = DEFAULT_FOLDER if out is None else Path(out)
+    if out is None or out.endswith(("/", os.sep)) or name.is_dir():
+        name /= f"ser-{fingerprint(dataclasses.asdict(sweep))}"
+    elif name.suffix.lower() in SUFFIXES:
+        name = name.with_suffix("")
+    return [name.with_name(name.name + suffix) for suffix in SUFFIXES]
+
+
+def _print_tables(results: Results, target: float) -> None:
+    """Parameters that are the same in every row go in a line above the table."""
+    rows = results.rows
+    varied = [column for column in _PLACE if len({row[column] for row in rows}) > 1]
+    print(title((column, rows[0][column]) for column in _PLACE if column not in varied))
+    print_table(
+        [*(_PLACE[column] for column in varied), "curve", "frames", "in error", "SER (95%)", "BER (95%)"],
+        (
+            [
+                *_place(row, varied),
+                row["frames"],
+                row["frames_in_error"],
+                _rate(row, "ser"),
+                _rate(row, "ber"),
+            ]
+            for row in rows
+        ),
+    )
+    if crossings := [row for row in results.snr_at(target) if row["snr_db"] is not None]:
+        varied.remove("snr_db")
+        print()
+        print_table(
+            [*(_PLACE[column] for column in varied), "curve", f"dB at SER {target:g}"],
+            ([*_place(row, varied), f"{row['snr_db']:.2f}"] for row in crossings),
+        )
+
+
+def _place(row: dict[str, Any], columns: list[str]) -> list[str]:
+    return [*(describe(row[column]) for column in columns), row["curve"]]
+
+
+def _rate(row: dict[str, Any], rate: str) -> str:
+    value, low, high = (_short(row[rate + part]) for part in ("", "_low", "_high"))
+    return f"{value} ({low}, {high})"
+
+
+def _short(rate: float) -> str:
+    return f"{rate:.1e}".replace("e-0", "e-") if rate else "0"

@@ -1,0 +1,141 @@
+"""Plots of result rows. They need no display, and leave pyplot's state alone."""
+
+from __future__ import annotations
+
+import io
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import storage
+from .counts import CONFIDENCE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Row = dict[str, Any]
+Key = tuple[tuple[str, Any], ...]
+
+MAX_PANELS = 24
+
+# Okabe and Ito's colours, with markers that tell the curves apart in grey too.
+_STYLES = {
+    "rz": ("#0072B2", "o-"),
+    "rz-paper": ("#56B4E9", "s-"),
+    "rz-naive": ("#CC79A7", "x-"),
+    "mmse-sic": ("#D55E00", "^-"),
+    "mmse-sic-matched": ("#E69F00", "v-"),
+    "ep": ("#009E73", "D-"),
+    "bound": ("black", ".--"),
+    "oma": ("#777777", "+-."),
+    "ofdm": ("#777777", "*:"),
+}
+_AXIS_LABELS = {
+    "snr_db": "SNR (dB)",
+    "doppler": "Maximum Doppler shift (Hz)",
+    "power": "User 1's power share",
+}
+_TITLES = {
+    "user": "User {}",
+    "qam": "{}-QAM",
+    "power": "power {}",
+    "doppler": "{} Hz",
+    "snr_db": "{} dB",
+}
+
+
+def grouped(rows: Iterable[Row], columns: Sequence[str]) -> dict[Key, list[Row]]:
+    """The rows that agree in `columns`, under those columns' (name, value) pairs."""
+    groups: dict[Key, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple((column, row[column]) for column in columns), []).append(row)
+    return groups
+
+
+def describe(value: Any) -> str:
+    """A number, or one for each user, in short."""
+    return "/".join(f"{item:.4g}" for item in value) if isinstance(value, tuple) else f"{value:g}"
+
+
+def title(parameters: Iterable[tuple[str, Any]]) -> str:
+    return ", ".join(_TITLES[column].format(describe(value)) for column, value in parameters)
+
+
+def error_rates(rows: list[Row], rate: str) -> Figure:
+    """A panel for each combination of the parameters that are not on the x axis."""
+    layouts = {x: grouped(rows, [column for column in _TITLES if column != x]) for x in _AXIS_LABELS}
+    x = min(layouts, key=lambda name: len(layouts[name]))
+    panels = list(layouts[x].items())
+    if len(panels) > MAX_PANELS:
+        warnings.warn(f"the plot shows only the first {MAX_PANELS} of {len(panels)} panels", stacklevel=3)
+    figure, axes = _panels(min(len(panels), MAX_PANELS))
+    for panel, (key, members) in zip(axes, panels, strict=False):
+        _draw_curves(panel, members, x, rate)
+        panel.set(title=title(key), xlabel=_AXIS_LABELS[x], ylabel=rate.upper())
+    frames = " to ".join(f"{n:,}" for n in sorted({f(row["frames"] for row in rows) for f in (min, max)}))
+    note = f"{frames} frames per point. Bars: {CONFIDENCE:.0%} intervals. Points with no errors are left out."
+    figure.supxlabel(note, fontsize="small", color="#555555")
+    return figure
+
+
+def mse_errors(rows: list[Row], heading: str) -> Figure:
+    """The paper's e_γ, and beside it the error relative to the exact MSE."""
+    figure, axes = _panels(2)
+    labels = {
+        "squared_error": r"$e_\gamma$, the mean of $|\gamma_n - \tilde\gamma|^2$",
+        "relative_error": r"Mean of $|\gamma_n - \tilde\gamma| \,/\, \gamma_n$",
+    }
+    for panel, (column, label) in zip(axes, labels.items(), strict=True):
+        for line, marker in zip(grouped(rows, ["subcarrier_spacing"]).values(), "os", strict=True):
+            name = f"{line[0]['subcarrier_spacing'] / 1e3:.3g} kHz subcarriers ({line[0]['preset']})"
+            panel.plot(
+                [row["speed"] for row in line], [row[column] for row in line], marker=marker, label=name
+            )
+        panel.set(title=heading, xlabel="Speed (km/h)", ylabel=label)
+        panel.legend(fontsize="small")
+    figure.supxlabel(f"{rows[0]['frames']:,} frames per point.", fontsize="small", color="#555555")
+    return figure
+
+
+def save(figure: Figure, path: Path) -> None:
+    image = io.BytesIO()
+    figure.savefig(image, format=path.suffix[1:].lower(), dpi=130)
+    storage.write(path, image.getvalue())
+
+
+def _panels(count: int) -> tuple[Figure, list[Any]]:
+    from matplotlib.figure import Figure  # slow to import, and workers never draw
+
+    across = math.ceil(math.sqrt(count))
+    down = math.ceil(count / across)
+    figure = Figure(figsize=(6.0 * across, 4.4 * down + 0.2), layout="constrained")
+    axes = [figure.add_subplot(down, across, index + 1, yscale="log") for index in range(count)]
+    for panel in axes:
+        panel.grid(alpha=0.3)
+    return figure, axes
+
+
+def _draw_curves(panel: Any, rows: list[Row], x: str, rate: str) -> None:
+    def place(row: Row) -> float:
+        return float(row[x][0] if x == "power" else row[x])
+
+    for line in grouped(rows, ["curve"]).values():
+        colour, style = _STYLES[line[0]["curve"]]
+        rates = [row[rate] or math.nan for row in line]
+        panel.plot(list(map(place, line)), rates, style, color=colour, markersize=4.5, label=line[0]["curve"])
+        for row in line:
+            if row[rate]:
+                limits = row[f"{rate}_low"], row[f"{rate}_high"]
+                panel.plot(
+                    [place(row)] * 2, limits, "_-", color=colour, alpha=0.4, linewidth=0.8, markersize=4
+                )
+    seen = [row[rate] for row in rows if row[rate]]
+    if not seen:
+        panel.text(0.5, 0.5, "no errors", transform=panel.transAxes, horizontalalignment="center")
+    panel.set_ylim(min(seen, default=1e-6) / 3, min(1.0, 4 * max(seen, default=1)))
+    first, last = min(map(place, rows)), max(map(place, rows))
+    margin = 0.03 * (last - first) or 1.0
+    panel.set_xlim(first - margin, last + margin)
+    panel.legend(fontsize="small")

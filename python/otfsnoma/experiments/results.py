@@ -1,0 +1,132 @@
+"""Running a sweep, and what comes of it."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._checks import choice, number, positive
+from .._version import __version__
+from . import engine, plots, storage
+from .sweep import Sweep, curves, points
+from .tally import ErrorTally
+from .workers import choose_pool
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUFFIXES = (".json", ".csv", ".png", ".pdf")
+
+_FORMAT = "otfsnoma-ser"
+
+
+class Results:
+    """The error rates of a `sweep`, from `simulate` or `Results.load`."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        if not isinstance(sweep, Sweep):
+            raise ValueError(f"sweep must be an otfsnoma.experiments.Sweep, not {sweep!r}")
+        self.sweep = sweep
+        self._tallies = [ErrorTally(sweep, point) for point in points(sweep)]
+        self._version = __version__
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Results:
+        """Read a JSON file of results, finished or not."""
+        with storage.reading(Path(path), _FORMAT) as content:
+            return cls(Sweep(**content["parameters"]))._restore(content)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """A dict for each point and curve, as in the JSON file. `pandas.DataFrame` takes the list."""
+        return [row for tally in self._tallies for row in tally.rows()]
+
+    def snr_at(self, ser: float) -> list[dict[str, Any]]:
+        """Where each curve first falls to `ser`: dicts of qam, power, user, doppler, curve and snr_db.
+
+        log(SER) is interpolated between the points on either side. Without two such points that both have
+        errors, snr_db is None.
+        """
+        number("ser", positive("ser", ser), 0, 1)
+        lines = plots.grouped(self.rows, ("qam", "power", "user", "doppler", "curve"))
+        return [{**dict(key), "snr_db": _crossing(rows, ser)} for key, rows in lines.items()]
+
+    def plot(self, rate: str = "ser") -> Figure:
+        """A Matplotlib figure of "ser" or "ber", against SNR, Doppler or power: whichever has most values."""
+        return plots.error_rates(self.rows, choice("rate", rate, ("ser", "ber")))
+
+    def save(self, path: str | os.PathLike[str], rate: str = "ser") -> None:
+        """Write a .json or .csv file, or the plot of `rate` as .png or .pdf."""
+        path = Path(path)
+        suffix = choice("the suffix of path", path.suffix.lower(), SUFFIXES)
+        if suffix == ".json":
+            storage.write_json(path, as_document(self))
+        elif suffix == ".csv":
+            storage.write_csv(path, as_document(self, leave_out=("users", "detectors", "comparisons")))
+        else:
+            plots.save(self.plot(rate), path)
+
+    def _restore(self, content: storage.Document) -> Results:
+        rows, each = content["rows"], len(curves(self.sweep))
+        if len(rows) != each * len(self._tallies):
+            raise ValueError(f"it has {len(rows)} rows, but its parameters make {each * len(self._tallies)}")
+        for index, tally in enumerate(self._tallies):
+            tally.restore(rows[index * each : (index + 1) * each])
+        self._version = str(content["otfsnoma_version"])
+        return self
+
+
+def simulate(
+    sweep: Sweep,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Results:
+    """Measure a sweep. The counts depend on the sweep alone: not on the workers, nor on interruptions.
+
+    path:      a .json file that keeps the counts as they grow. A run resumes from it, and refuses a file
+               made with other parameters.
+    workers:   how many local processes to use; None is one for each core.
+    scheduler: the address of a Dask scheduler to use in their place.
+    progress:  show progress and time left on stderr.
+    """
+    pool = choose_pool(workers, scheduler)
+    results = Results(sweep) if path is None else resume(sweep, Path(path))
+
+    def save() -> None:
+        if path is not None:
+            storage.checkpoint(Path(path), as_document(results))
+
+    engine.run(results._tallies, pool, save, progress)
+    return results
+
+
+def resume(sweep: Sweep, path: Path) -> Results:
+    """The counts so far of a sweep that is kept at `path`."""
+    results = Results(sweep)
+    if path.suffix.lower() != ".json":
+        raise ValueError(f"path must end in .json, not {str(path)!r}")
+    if not path.exists():
+        return results
+    with storage.reading(path, _FORMAT) as content:
+        storage.check_same_run(content, dataclasses.asdict(sweep))
+        return results._restore(content)
+
+
+def as_document(results: Results, leave_out: tuple[str, ...] = ()) -> storage.Document:
+    parameters = {key: value for key, value in vars(results.sweep).items() if key not in leave_out}
+    return storage.document(_FORMAT, parameters, results.rows, results._version)
+
+
+def _crossing(rows: list[dict[str, Any]], ser: float) -> float | None:
+    for above, below in itertools.pairwise(rows):
+        if above["ser"] and below["ser"] and above["ser"] > ser >= below["ser"]:
+            share = math.log(above["ser"] / ser) / math.log(above["ser"] / below["ser"])
+            return float(above["snr_db"] + share * (below["snr_db"] - above["snr_db"]))
+    return None

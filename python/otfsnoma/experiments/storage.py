@@ -1,0 +1,115 @@
+"""Result files. One is replaced whole or not at all, and only by a run with the same parameters."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import hashlib
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+
+FORMAT_VERSION = 1
+
+Document = dict[str, Any]
+
+
+def document(
+    kind: str, parameters: dict[str, Any], rows: list[dict[str, Any]], version: str = __version__
+) -> Document:
+    return {
+        "format": kind,
+        "format_version": FORMAT_VERSION,
+        "otfsnoma_version": version,
+        "complete": all(row["complete"] for row in rows),
+        "parameters": parameters,
+        "rows": rows,
+    }
+
+
+def fingerprint(parameters: dict[str, Any]) -> str:
+    """A short name that tells runs apart."""
+    return hashlib.sha256(json.dumps([__version__, parameters], sort_keys=True).encode()).hexdigest()[:8]
+
+
+def write_json(path: Path, content: Document) -> None:
+    write(path, (json.dumps(content, indent=1) + "\n").encode())
+
+
+def checkpoint(path: Path, content: Document) -> None:
+    """Write a run's counts so far, unless another run has taken the file in the meantime."""
+    if path.exists():
+        with reading(path, content["format"]) as stored:
+            check_same_run(stored, content["parameters"])
+    write_json(path, content)
+
+
+def write_csv(path: Path, content: Document) -> None:
+    """Write a line for each row, with the parameters that the row does not itself give."""
+    shared = {key: content[key] for key in ("format", "format_version", "otfsnoma_version")}
+    shared.update(content["parameters"])
+    text = io.StringIO()
+    writer = csv.DictWriter(text, {**content["rows"][0], **shared})
+    writer.writeheader()
+    for row in content["rows"]:
+        writer.writerow({key: _cell(value) for key, value in {**shared, **row}.items()})
+    write(path, text.getvalue().encode())
+
+
+def write(path: Path, data: bytes) -> None:
+    path = Path(os.path.realpath(path))  # a link keeps pointing at the result
+    if not path.parent.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with temporary.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+@contextlib.contextmanager
+def reading(path: Path, kind: str) -> Iterator[Document]:
+    """Yield a file's content. A fault that the block finds in it is reported with the file's name."""
+    data = path.read_bytes()
+    try:
+        content = json.loads(data)
+        if not isinstance(content, dict) or content.get("format") != kind:
+            raise ValueError(f"its format is not {kind}")
+        if content["format_version"] != FORMAT_VERSION:
+            raise ValueError(f"its format_version is {content['format_version']!r}, not {FORMAT_VERSION}")
+        yield content
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"cannot use the results in {path}: {cause}") from None
+
+
+def check_same_run(content: Document, parameters: dict[str, Any]) -> None:
+    """Refuse to carry on from counts that other parameters or other code made."""
+    stored = {"otfsnoma_version": content["otfsnoma_version"], **content["parameters"]}
+    wanted = json.loads(json.dumps({"otfsnoma_version": __version__, **parameters}))
+    changes = [f"{key} {stored[key]}, not {value}" for key, value in wanted.items() if stored[key] != value]
+    if changes:
+        raise ValueError(f"they are for {'; '.join(changes)}. Choose another output, or remove that one")
+
+
+def check_unclaimed(record: Path, others: Iterable[Path]) -> None:
+    """Refuse to write over files that did not come with this JSON file."""
+    for path in others:
+        if path.is_dir() or (path.exists() and not record.exists()):
+            raise ValueError(f"{path} exists and is not from this run. Choose another output, or remove it")
+
+
+def _cell(value: Any) -> Any:
+    return " ".join(map(str, value)) if isinstance(value, tuple | list) else value

@@ -1,0 +1,205 @@
+"""Every parameter that the counts of a Monte Carlo run depend on."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._checks import choice, integer, number, positive
+from ..channel.profiles import PROFILES
+from ..channel.tdl import TdlChannel
+from ..detection.detect import DETECTORS, MAX_ROUNDS, MAX_STEPS
+from ..presets import PRESETS
+from ..waveform.config import Config, check_channel_length
+from .comparisons import COMPARISONS
+
+T = TypeVar("T")
+
+MAX_POINTS = 10_000
+MAX_FRAMES = 10**12
+
+
+class Point(NamedTuple):
+    """One operating point, at which all of a sweep's curves get the same frames."""
+
+    config: Config
+    user: int
+    doppler: float
+    snr_db: float
+
+
+@dataclass(frozen=True, init=False)
+class Sweep:
+    """What to measure: each combination of `qam`, `power`, `users`, `doppler` and `snr_db`.
+
+    Each of those, and `detectors` and `comparisons`, takes one value or a list of them.
+
+    snr_db:       total received signal power over noise variance, at the measured user's receiver.
+    preset:       one of `PRESETS`. It supplies the frame and channel parameters that are left as None.
+    doppler:      the maximum Doppler shift in Hz.
+    qam:          an order for each user, such as (4, 16).
+    power:        a share for each user, such as (0.9, 0.1). None is `Config`'s default split.
+    users:        whose receivers to measure. None is all.
+    detectors:    from `DETECTORS`.
+    comparisons:  from `COMPARISONS`.
+    frame_errors: a point stops once every curve has this many frames in error. None runs to `max_frames`.
+    max_frames:   the most frames at a point.
+    seed:         fixes data, fading and noise.
+
+    The rest are as in `Config`, `TdlChannel` and `detect`.
+    """
+
+    snr_db: tuple[float, ...]
+    doppler: tuple[float, ...]
+    qam: tuple[tuple[int, ...], ...]
+    power: tuple[tuple[float, ...], ...] | None
+    users: tuple[int, ...] | None
+    detectors: tuple[str, ...]
+    comparisons: tuple[str, ...]
+    frame_errors: int | None
+    max_frames: int
+    seed: int
+    delay_bins: int
+    doppler_bins: int
+    cp_length: int
+    sample_rate: float
+    profile: str
+    delay_spread: float
+    fractional_delays: bool
+    max_rounds: int | None
+    max_steps: int | None
+    tolerance: float | None
+
+    def __init__(
+        self,
+        snr_db: float | Iterable[float],
+        *,
+        preset: str = "paper",
+        doppler: float | Iterable[float] | None = None,
+        qam: Sequence[int] | Sequence[Sequence[int]] | None = None,
+        power: Sequence[float] | Sequence[Sequence[float]] | None = None,
+        users: int | Iterable[int] | None = None,
+        detectors: str | Iterable[str] = ("rz", "ep", "mmse-sic"),
+        comparisons: str | Iterable[str] = (),
+        frame_errors: int | None = 1000,
+        max_frames: int = 10_000,
+        seed: int = 0,
+        delay_bins: int | None = None,
+        doppler_bins: int | None = None,
+        cp_length: int | None = None,
+        sample_rate: float | None = None,
+        profile: str | None = None,
+        delay_spread: float | None = None,
+        fractional_delays: bool = False,
+        max_rounds: int | None = None,
+        max_steps: int | None = None,
+        tolerance: float | None = None,
+    ) -> None:
+        base = PRESETS[choice("preset", preset, PRESETS)]
+        grid = Config(
+            _given(delay_bins, base.config.delay_bins),
+            _given(doppler_bins, base.config.doppler_bins),
+            _given(cp_length, base.config.cp_length),
+        )
+        rate = positive("sample_rate", _given(sample_rate, base.sample_rate))
+        orders = _per_user_axis("qam", _given(qam, base.config.qam), lambda name, x: integer(name, x, 1))
+        fewest_users = min(len(Config(qam=order).qam) for order in orders)
+        vars(self).update(
+            snr_db=_axis("snr_db", snr_db, number, -100, 150),
+            doppler=_axis("doppler", _given(doppler, base.doppler), number, 0, rate / 2),
+            qam=orders,
+            power=None if power is None else _per_user_axis("power", power, positive),
+            users=None if users is None else _axis("users", users, integer, 1, fewest_users),
+            detectors=_names("detectors", detectors, DETECTORS),
+            comparisons=_names("comparisons", comparisons, COMPARISONS),
+            frame_errors=None if frame_errors is None else integer("frame_errors", frame_errors, 1),
+            max_frames=integer("max_frames", max_frames, 1, MAX_FRAMES),
+            seed=integer("seed", seed, 0),
+            delay_bins=grid.delay_bins,
+            doppler_bins=grid.doppler_bins,
+            cp_length=grid.cp_length,
+            sample_rate=rate,
+            profile=choice("profile", _given(profile, base.profile), PROFILES),
+            delay_spread=number("delay_spread", _given(delay_spread, base.delay_spread), 0),
+            fractional_delays=choice("fractional_delays", fractional_delays, (False, True)),
+            max_rounds=None if max_rounds is None else integer("max_rounds", max_rounds, 1, MAX_ROUNDS),
+            max_steps=None if max_steps is None else integer("max_steps", max_steps, 1, MAX_STEPS),
+            tolerance=None if tolerance is None else number("tolerance", tolerance, 0, 1e6),
+        )
+        if not curves(self):
+            raise ValueError("detectors and comparisons must not both be empty")
+        check_channel_length(grid, channel(self, 0).length)
+        points(self)
+
+
+def curves(sweep: Sweep) -> tuple[str, ...]:
+    return sweep.detectors + sweep.comparisons
+
+
+def points(sweep: Sweep) -> list[Point]:
+    """The sweep's points, with SNR varying fastest."""
+    configs = (
+        Config(sweep.delay_bins, sweep.doppler_bins, sweep.cp_length, qam, power)
+        for qam in sweep.qam
+        for power in sweep.power or [None]
+    )
+    every = (
+        Point(config, user, doppler, snr_db)
+        for config in configs
+        for user in sweep.users or range(1, config.users + 1)
+        for doppler in sweep.doppler
+        for snr_db in sweep.snr_db
+    )
+    listed = list(itertools.islice(every, MAX_POINTS + 1))
+    if len(listed) > MAX_POINTS:
+        raise ValueError(f"qam × power × users × doppler × snr_db must be at most {MAX_POINTS} points")
+    return listed
+
+
+def channel(sweep: Sweep, doppler: float, seed: np.random.SeedSequence | None = None) -> TdlChannel:
+    """The sweep's channel without noise, drawn anew for each frame."""
+    return TdlChannel(
+        sweep.sample_rate,
+        sweep.profile,
+        sweep.delay_spread,
+        doppler,
+        fractional_delays=sweep.fractional_delays,
+        redraw_every=sweep.doppler_bins * (sweep.delay_bins + sweep.cp_length),
+        seed=seed,
+    )
+
+
+def _given(value: T | None, default: T) -> T:
+    return default if value is None else value
+
+
+def _listed(values: Any) -> list[Any]:
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return [values]
+    return list(itertools.islice(values, MAX_POINTS + 1))
+
+
+def _axis(name: str, values: Any, check: Callable[..., Any], *limits: float) -> tuple[Any, ...]:
+    """The checked values in rising order, each once."""
+    checked = {check(name, value, *limits) for value in _listed(values)}
+    if not checked:
+        raise ValueError(f"{name} must hold at least one value")
+    return tuple(sorted(checked))
+
+
+def _per_user_axis(name: str, values: Any, check: Callable[[str, Any], Any]) -> tuple[Any, ...]:
+    entries = _listed(values)
+    if not any(isinstance(entry, Iterable) for entry in entries):
+        entries = [entries]
+    return _axis(name, entries, lambda _, entry: tuple(check(name, value) for value in _listed(entry)))
+
+
+def _names(name: str, values: Any, options: Sequence[str]) -> tuple[str, ...]:
+    chosen = {choice(name, value, options) for value in _listed(values)}
+    return tuple(option for option in options if option in chosen)

@@ -1,0 +1,129 @@
+"""Where tasks run: in processes on this machine, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
+from typing import Any, Protocol
+
+from .._checks import integer
+from .._version import __version__
+
+MAX_WORKERS = 1024
+
+_TASKS_PER_WORKER = 4
+_CONNECT_SECONDS = 10
+_RECOUNT_SECONDS = 2.0
+
+
+class Pool(Protocol):
+    def open(self) -> contextlib.AbstractContextManager[None]:
+        """Start or reach the workers, for the length of a `with` block."""
+
+    def capacity(self) -> int:
+        """How many tasks to have under way."""
+
+    def submit(self, task: Callable[[], Any]) -> Future[Any]: ...
+
+
+def choose_pool(workers: int | None, scheduler: str | None) -> Pool:
+    if scheduler is None:
+        return _Processes(_cores() if workers is None else integer("workers", workers, 1, MAX_WORKERS))
+    if workers is not None:
+        raise ValueError("give workers or scheduler, not both")
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise ValueError(f"scheduler must be an address such as tcp://HOST:8786, not {scheduler!r}")
+    return _Cluster(scheduler)
+
+
+class _Processes:
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[None]:
+        # A forked worker starts at once, and does not run the caller's script a second time.
+        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        self._executor = ProcessPoolExecutor(self._workers, context, _follow_parent)
+        try:
+            self._executor.submit(int).result()  # forks now, before the progress bar starts its thread
+            yield
+        except BrokenExecutor:
+            raise RuntimeError("a worker process was killed; if memory ran out, use fewer workers") from None
+        finally:
+            self._executor.shutdown(cancel_futures=True)
+
+    def capacity(self) -> int:
+        return _TASKS_PER_WORKER * self._workers
+
+    def submit(self, task: Callable[[], Any]) -> Future[Any]:
+        return self._executor.submit(task)
+
+
+class _Cluster:
+    """Dask runs a lost worker's tasks again on another."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._threads, self._counted = 0, -_RECOUNT_SECONDS
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[None]:
+        try:
+            from distributed import Client, KilledWorker
+        except ImportError as error:
+            raise ImportError(f'a scheduler needs Dask ({error}): pip install "dask[distributed]"') from error
+        try:
+            self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except OSError as error:
+            raise ConnectionError(f"no Dask scheduler answers at {self._address}: {error}") from None
+        except ValueError as error:
+            raise ValueError(f"scheduler must be an address such as tcp://HOST:8786: {error}") from None
+        try:
+            if not self._client.nthreads():
+                warnings.warn(f"the scheduler at {self._address} has no workers yet; waiting", stacklevel=1)
+            self._executor = self._client.get_executor(pure=False)
+            yield
+        except (CancelledError, KilledWorker) as error:
+            raise RuntimeError(f"the cluster at {self._address} dropped a task: {error!r}") from None
+        finally:
+            self._client.close()
+
+    def capacity(self) -> int:
+        if time.monotonic() - self._counted > _RECOUNT_SECONDS:
+            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+        return _TASKS_PER_WORKER * max(1, self._threads)
+
+    def submit(self, task: Callable[[], Any]) -> Future[Any]:
+        return self._executor.submit(_run_as_version, __version__, task)
+
+
+def _run_as_version(version: str, task: Callable[[], Any]) -> Any:
+    if version != __version__:
+        raise RuntimeError(f"a worker has otfsnoma {__version__}, but this run needs {version}")
+    return task()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent process, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def watch() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
