@@ -1,9 +1,6 @@
 // What all detectors share: a frame comes in through the equaliser, and one user's decisions go out.
 #pragma once
 
-#include <cstdlib>
-#include <string>
-inline float knob(int i, float value) { const char* s = std::getenv(("K" + std::to_string(i)).c_str()); return s ? std::atof(s) : value; }
 #include "equaliser.h"
 #include "thresholds.h"
 
@@ -33,8 +30,8 @@ public:
           max_rounds_(problem.max_rounds),
           equaliser_(shape_, problem.channel_length, problem.solver),
           belief_(delay_doppler_grid(shape_)),
-          ranks_(belief_) {
-        for (int column = 0; column < shape_.width; ++column) used_.push_back(shape_.delays_in(column));
+          ranks_(belief_),
+          row_mse_(shape_.width) {
     }
     virtual ~Detector() = default;
 
@@ -63,20 +60,25 @@ protected:
         return designs;
     }
 
-    // The mean of f(index, column) over the grid.
-    template <class Function>
-    [[gnu::always_inline]] float mean_of(Function f) const {
-        Vec total{};
-        for_each_vector(shape_, [&](int i, int column) { total += masked(used_[column], f(i, column)); });
-        return sum(total) / float(shape_.size());
+    // The MSE of the equaliser's estimate, if the belief that it cancelled was off by `power`.
+    float predicted_mse(float power) const {
+        return mean_over_rows(shape_, [&](int column) { return equaliser_.row_mse(column, power); });
     }
 
-    // The MSE of the equaliser's estimate if the belief that it cancelled was off by `power`.
-    float predicted_mse(float power) const {
-        Vec rows{};
-        for (int column = 0; column < shape_.width; ++column) rows += masked(used_[column], equaliser_.row_mse(column));
-        return equaliser_.response().mse(power, equaliser_.noise()) * sum(rows) / float(shape_.delays);
+    // Sets row_mse_ to that prediction, or to the distance to the nearest points where that is larger. On a
+    // nearly singular channel the error gathers in a few rows, and far exceeds its mean.
+    void measure_rows(float power) {
+        const Grid& z = equaliser_.estimate();
+        for (int column = 0; column < shape_.width; ++column) {
+            Vec total{};
+            for (size_t i = column; i < z.size(); i += shape_.width)
+                total += norm({constellation_.nearest(z[i].re).error, constellation_.nearest(z[i].im).error});
+            row_mse_[column] = max(total / float(shape_.dopplers), equaliser_.row_mse(column, power));
+        }
     }
+
+    // Rounds end when the expected share of wrong decisions is below this.
+    static constexpr float kNegligibleDoubt = 1e-6f;
 
     const Shape shape_;
     const Constellation constellation_;
@@ -84,11 +86,11 @@ protected:
     Equaliser equaliser_;
     Grid belief_;  // the part of the superposed symbols that is cancelled
     Grid ranks_;   // the user's decisions
-    std::vector<IntVec> used_;
+    std::vector<Vec> row_mse_;
 
 private:
     bool write(const Outcome& outcome, const Result& result) {
-        const float distance = mean_of([&](int i, int) {
+        const float distance = mean_over_grid(shape_, [&](int i, int) {
             const auto re = constellation_.nearest(outcome.estimate[i].re);
             const auto im = constellation_.nearest(outcome.estimate[i].im);
             if (!outcome.decided) ranks_[i] = {re.rank, im.rank};

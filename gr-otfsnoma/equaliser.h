@@ -13,7 +13,7 @@ struct SolverSettings {
 };
 
 // When to take each delay row's gain from the banded factor, and not one gain from the spectrum.
-enum class RowGains { kNever, kWhenUneven, kAlways };
+enum class RowGains { kNever, kIfFactored, kAlways };
 
 class Equaliser {
 public:
@@ -34,7 +34,7 @@ public:
           root_damping_(shape.delays),
           inverse_diagonal_(shape.delays),
           row_gain_(shape.width),
-          row_mse_(shape.width) {}
+          row_factor_(shape.width) {}
 
     // Takes a frame. Returns false if it cannot be decoded: it is silent, or some value is not finite.
     bool load(const Complex* samples, const Complex* taps, double noise) {
@@ -56,8 +56,10 @@ public:
     // σ²/power. `row_power`, if given, replaces `power` row by row where row gains are computed.
     void equalise(const Grid* belief, float power, RowGains row_gains, const Vec* row_power = nullptr) {
         const float damping = damping_for(power);
-        by_row_ = damping < 10 * channel_.energy() &&
-                  (row_gains == RowGains::kAlways || (row_gains == RowGains::kWhenUneven && variation_ > knob(0, 10) * damping));
+        // Far below the noise the spectrum is accurate, and 1 − λ·inverse would be lost to rounding.
+        const bool drowned = damping > 10 * channel_.energy();
+        factored_ = !settings_.plain && !drowned && (row_gains == RowGains::kAlways || factoring_is_cheaper(damping));
+        by_row_ = factored_ && row_gains != RowGains::kNever;
         for (int m = 0; m < shape_.delays; ++m)
             damping_[m] = by_row_ && row_power ? damping_for(row_power[m / kLanes][m % kLanes]) : damping;
         for (int m = 0; m < shape_.delays; ++m) root_damping_[m] = std::sqrt(damping_[m]);
@@ -80,8 +82,8 @@ public:
     // The unbiased estimate of the superposed symbols.
     const Grid& estimate() const { return estimate_; }
     const Response& response() const { return response_; }
-    // Each delay row's MSE, as a multiple of the one that `response` predicts.
-    Vec row_mse(int column) const { return row_mse_[column]; }
+    // Each delay row's MSE, if the belief was off by `power`.
+    Vec row_mse(int column, float power) const { return row_factor_[column] * response_.mse(power, noise_); }
     bool by_row() const { return by_row_; }
     float noise() const { return noise_; }
 
@@ -122,18 +124,19 @@ private:
     // Group by group, so that each one's taps stay in the cache through all of its steps.
     void solve(bool believed, float damping) {
         response_ = mmse_response(shape_, channel_, damping);
-        const bool factor = by_row_ || factoring_is_cheaper(damping);
+        // The Fourier preconditioner understates the distance to the solution where the channel has a null.
+        const float caution = factored_ ? 1 : 1 + variation_ / damping;
+        const float error_power = response_.mse(noise_ / damping, noise_) * response_.gain * response_.gain;
         if (by_row_) std::fill(inverse_diagonal_.begin(), inverse_diagonal_.end(), Vec{});
         for (int g = 0; g < shape_.groups; ++g) {
-            // In the norm of AᴴA the MMSE error is σ² per symbol, of which the output holds the share ψ.
             const int symbols = std::min(kLanes, shape_.dopplers - g * kLanes) * shape_.delays;
-            const float tolerance = settings_.tolerance * noise_ * response_.gain * float(symbols);
+            const float tolerance = settings_.tolerance * error_power * float(symbols) / caution;
             const auto run = [&](auto& preconditioner) {
                 lsqr_.solve(channel_, g, preconditioner, root_damping_.data(), settings_.max_steps, tolerance,
                             &solution_[g * shape_.stride]);
             };
             cancel(g, believed, lsqr_.right_side());
-            if (factor) {
+            if (factored_) {
                 banded_.prepare(channel_, g, damping_.data());
                 run(banded_);
                 if (by_row_) banded_.add_inverse_diagonal(shape_.symbols_in(g), inverse_diagonal_.data());
@@ -156,14 +159,14 @@ private:
     // Row m's gain is ψ = 1 − λ·[(HᴴH + λI)⁻¹]_mm, averaged over the symbols, and its MSE is (σ²/λ)·(1 − ψ)/ψ.
     void set_row_gains(float damping) {
         std::fill(row_gain_.begin(), row_gain_.end(), splat(response_.gain));
-        std::fill(row_mse_.begin(), row_mse_.end(), splat(1));
+        std::fill(row_factor_.begin(), row_factor_.end(), splat(1));
         if (!by_row_) return;
         const float predicted = response_.mse(noise_ / damping, noise_);
         for (int m = 0; m < shape_.delays; ++m) {
             const float diagonal = std::max(1e-3f / channel_.energy(), sum(inverse_diagonal_[m]) / float(shape_.dopplers));
             const float gain = std::max(1e-4f, 1 - damping_[m] * diagonal);
             row_gain_[m / kLanes][m % kLanes] = gain;
-            row_mse_[m / kLanes][m % kLanes] = noise_ * diagonal / gain / predicted;
+            row_factor_[m / kLanes][m % kLanes] = noise_ * diagonal / gain / predicted;
         }
     }
 
@@ -177,10 +180,10 @@ private:
     DopplerTransform transform_;
     Grid received_, believed_, solution_, estimate_;
     std::vector<float> damping_, root_damping_;
-    std::vector<Vec> inverse_diagonal_, row_gain_, row_mse_;
+    std::vector<Vec> inverse_diagonal_, row_gain_, row_factor_;
     Response response_{};
     float noise_ = 0, variation_ = 0;
-    bool by_row_ = false;
+    bool factored_ = false, by_row_ = false;
 };
 
 }  // namespace otfsnoma

@@ -35,6 +35,22 @@ template <class Visit>
         for (int column = 0; column < shape.width; ++column) visit(index++, column);
 }
 
+// The mean of f(column) over the delay rows.
+template <class Function>
+[[gnu::always_inline]] inline float mean_over_rows(const Shape& shape, Function f) {
+    Vec total{};
+    for (int column = 0; column < shape.width; ++column) total += masked(shape.delays_in(column), f(column));
+    return sum(total) / float(shape.delays);
+}
+
+// The mean of f(index, column) over a delay-Doppler grid.
+template <class Function>
+[[gnu::always_inline]] inline float mean_over_grid(const Shape& shape, Function f) {
+    Vec total{};
+    for_each_vector(shape, [&](int i, int column) { total += masked(shape.delays_in(column), f(i, column)); });
+    return sum(total) / float(shape.size());
+}
+
 // Drops the prefixes of one group of a frame that has `depth` values per sample, and spreads its OFDM symbols
 // over the lanes: out[m·depth + l] is value l of sample m, times `scale`.
 inline void gather_group(const Shape& shape, int group, const Complex* frame, int depth, float scale, CVec* out) {

@@ -21,12 +21,12 @@ public:
     CVec* right_side() { return u_.data(); }
 
     // Solves one group, each OFDM symbol with scalars of its own, until the squared distance to the exact
-    // solution in the norm of AᴴA is about `tolerance`. `root_damping` holds √λ for each row.
+    // solution, as the preconditioner judges it, is `tolerance`. `root_damping` holds √λ for each row.
     template <class Preconditioner>
     void solve(const ChannelMatrix& channel, int group, Preconditioner& preconditioner, const float* root_damping,
                int max_steps, float tolerance, CVec* x) {
         const auto precondition = [&] { preconditioner.solve(p_.data(), v_.data()); };
-        const auto converged = [&](Vec gradient, Vec) { return sum(gradient * gradient) <= tolerance; };
+        const auto converged = [&](Vec distance, Vec) { return sum(distance) <= tolerance; };
         iterate<false>(channel, group, 1, root_damping, max_steps, x, precondition, converged, [](const Step&) {});
     }
 
@@ -77,9 +77,13 @@ private:
             }
             precondition();
             squares = Vec{};
-            for_each_row(groups, [&](int i, int) { squares += dot(v[i], p[i]); });
+            Vec v_squares{};
+            for_each_row(groups, [&](int i, int) {
+                squares += dot(v[i], p[i]);
+                v_squares += norm(v[i]);
+            });
             const Vec alpha = length(squares), rho_bar = -c * alpha, mu = s * alpha * over_rho;
-            if (step > 0 && converged(phi_bar * rho_bar, phi_bar)) return;
+            if (step > 0 && converged(v_squares * (phi_bar * c) * (phi_bar * c), phi_bar)) return;
 
             // β·u ← A·v − α·u
             over_alpha = reciprocal(alpha);

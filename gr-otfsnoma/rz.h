@@ -13,6 +13,9 @@ public:
         : Detector(problem), tracked_(tracked), naive_(naive), zones_(zone_designs()), depth_(belief_.size()) {}
 
 private:
+    // A round that leaves more than this share of the power is the last.
+    static constexpr float kStalled = 0.9f;
+
     // Shares of one user's symbols: those not decided yet, and those expected to be decided wrongly.
     struct Progress {
         double undecided = 1, wrong = 0;
@@ -21,14 +24,14 @@ private:
     Outcome run() override {
         const int user = constellation_.user();
         std::fill(belief_.begin(), belief_.end(), CVec{});
-        for_each_vector(shape_, [&](int i, int column) { depth_[i] = ~used_[column] & kMaxUsers; });
+        for_each_vector(shape_, [&](int i, int column) { depth_[i] = ~shape_.delays_in(column) & kMaxUsers; });
         std::fill_n(progress_, kMaxUsers, Progress{});
         for (int round = 1;; ++round) {
             const float power = power_left();
             equaliser_.equalise(round > 1 ? &belief_ : nullptr, tracked_ ? power : 1, RowGains::kNever);
             const float mse = predicted_mse(power);
-            const Outcome outcome{equaliser_.estimate(), mse, round, !tracked_ || knob(1,0)};
-            if (round == max_rounds_ || (tracked_ && settled(mse))) {
+            const Outcome outcome{equaliser_.estimate(), mse, round, !tracked_};
+            if (round == max_rounds_ || (tracked_ && settled(power))) {
                 if (outcome.decided)
                     for (int j = 0; j <= user; ++j) decide(j, 0);
                 return outcome;
@@ -42,7 +45,7 @@ private:
                 progress_[j].wrong += decided * wrong / (wrong + zones_[j].correct(mse, width));
             }
             if (progress_[user].undecided < 1e-9) return outcome;
-            if (tracked_ && round > knob(5,2) && power_left() > knob(4,1.1) * power) return outcome;
+            if (tracked_ && round > user && power_left() > kStalled * power) return outcome;
         }
     }
 
@@ -56,18 +59,20 @@ private:
         return float(power);
     }
 
-    bool settled(float mse) const {
-        if (equaliser_.response().leakage * power_left() < knob(2, 0) * mse) return true;
-        const Vec precision = splat(1 / mse);
+    bool settled(float power) {
+        measure_rows(power);
         const Grid& z = equaliser_.estimate();
-        const float doubt = mean_of([&](int i, int) { return constellation_.posterior(z[i].re, precision).doubt + constellation_.posterior(z[i].im, precision).doubt; });
-        return doubt < knob(3, 0);
+        const auto doubt = [&](int i, int column) {
+            const Vec precision = 1.f / row_mse_[column];
+            return constellation_.posterior(z[i].re, precision).doubt + constellation_.posterior(z[i].im, precision).doubt;
+        };
+        return mean_over_grid(shape_, doubt) < kNegligibleDoubt;
     }
 
     double zone_width(int j, int round, float mse) const {
         if (naive_) return 1 - double(round) / max_rounds_;
         const Response& response = equaliser_.response();
-        if (j == constellation_.user() && !knob(6,0)) return zones_[j].own_width(mse, response.mse(0, equaliser_.noise()));
+        if (j == constellation_.user()) return zones_[j].own_width(mse, response.mse(0, equaliser_.noise()));
         // A wrong decision leaks like any symbol. A stronger user's also lands whole on the symbol beneath it.
         const double energy = constellation_.layer(j).error_energy();
         const double overlap = j < constellation_.user() ? energy / std::max(response.leakage, 1e-12f) : 0;
