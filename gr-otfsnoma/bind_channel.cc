@@ -1,6 +1,7 @@
 // Bindings of the channel kernels.
 #include "binding.h"
 #include "fading.h"
+#include "filters.h"
 
 namespace otfsnoma {
 
@@ -34,6 +35,19 @@ void bind_channel(py::module_& module) {
         const py::gil_scoped_release unlocked;
         [[maybe_unused]] const FlushDenormals flush;
         apply_taps(padded.data(), taps.data(), int(taps.size(1)), taps.size(0), out.data());
+    });
+
+    module.def("resample", [](py::buffer samples_, py::buffer table_, std::uint64_t first, std::uint64_t step,
+                              py::buffer out_) {
+        const Array<const Complex> samples("samples", samples_, {kAnySize});
+        const Array<const float> table("table", table_, {kResamplerPhases + 1, kAnySize, 2});
+        const Array<Complex> out("out", out_, {kAnySize});
+        const long count = out.size(0), length = table.size(1);
+        require(2 * length % kLanes == 0, "table must fill whole vectors");
+        require(count == 0 || long((first + (count - 1) * step) >> kPositionBits) + length <= samples.size(0),
+                "samples must reach past the last output");
+        const py::gil_scoped_release unlocked;
+        resample(samples.data(), table.data(), int(length), first, step, count, out.data());
     });
 }
 

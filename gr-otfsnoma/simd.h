@@ -56,12 +56,12 @@ inline Vec masked(IntVec mask, Vec v) { return Vec(mask & IntVec(v)); }
 inline Vec min(Vec a, Vec b) { return _mm256_min_ps(a, b); }
 inline Vec max(Vec a, Vec b) { return _mm256_max_ps(a, b); }
 inline Vec sqrt(Vec v) { return _mm256_sqrt_ps(v); }
-inline bool any(IntVec mask) { return _mm256_movemask_ps(Vec(mask)) != 0; }
+inline unsigned lane_bits(IntVec mask) { return _mm256_movemask_ps(Vec(mask)); }
 #else
 inline Vec min(Vec a, Vec b) { return a < b ? a : b; }
 inline Vec max(Vec a, Vec b) { return a > b ? a : b; }
 inline Vec sqrt(Vec v) { return Vec{std::sqrt(v[0]), std::sqrt(v[1]), std::sqrt(v[2]), std::sqrt(v[3])}; }
-inline bool any(IntVec mask) { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }
+inline unsigned lane_bits(IntVec mask) { return (mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8); }
 #endif
 
 inline Vec clamp(Vec v, float low, float high) { return min(max(v, splat(low)), splat(high)); }
@@ -94,6 +94,18 @@ inline Vec log(Vec x) {
     const Vec mantissa = Vec(IntVec(x) - exponent * (1 << 23));
     const Vec z = (mantissa - 1.f) / (mantissa + 1.f), z2 = z * z;
     return to_float(exponent) * 0.69314718f + z * (2.f + z2 * (2.f / 3 + z2 * (2.f / 5 + z2 * (2.f / 7))));
+}
+
+// out[0] and out[1] together become a[0], b[0], a[1], b[1], …
+inline void interleave(Vec a, Vec b, Vec* out) {
+#ifdef __AVX2__
+    const Vec low = _mm256_unpacklo_ps(a, b), high = _mm256_unpackhi_ps(a, b);
+    out[0] = _mm256_permute2f128_ps(low, high, 0x20);
+    out[1] = _mm256_permute2f128_ps(low, high, 0x31);
+#else
+    out[0] = Vec{a[0], b[0], a[1], b[1]};
+    out[1] = Vec{a[2], b[2], a[3], b[3]};
+#endif
 }
 
 // Transposes a square of kLanes vectors in place.

@@ -4,6 +4,7 @@ The names in `__all__` here, in `otfsnoma.link` and in `otfsnoma.experiments` ar
 """
 
 from ._version import __version__
+from .channel.impairments import RadioImpairments
 from .channel.taps import apply_taps
 from .channel.tdl import TdlChannel, doppler_shift
 from .detection.detect import DETECTORS, Detection, detect
@@ -30,6 +31,7 @@ __all__ = [
     "LsqrEstimate",
     "OverlapWarning",
     "Preset",
+    "RadioImpairments",
     "TdlChannel",
     "__version__",
     "apply_taps",

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import i0
 
 from .._checks import choice, complex_array, integer, kernel_array, number, positive
 from .._kernels import native
 from .fading import JakesFading
 from .profiles import PROFILES
+from .taps import windowed_sinc
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_TAPS = 4097
@@ -179,5 +179,4 @@ def _rounded_pulses(delays: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def _sinc_pulses(delays: NDArray[np.float64]) -> NDArray[np.float64]:
     time = np.arange(int(delays.max()) + 2 * _SINC_REACH) - (_SINC_REACH - 1) - delays[:, None]
-    inside = np.clip(1 - (time / _SINC_REACH) ** 2, 0, None)
-    return np.sinc(time) * (inside > 0) * i0(_SINC_BETA * np.sqrt(inside)) / i0(_SINC_BETA)
+    return windowed_sinc(time, _SINC_REACH, _SINC_BETA)

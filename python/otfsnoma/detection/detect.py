@@ -135,7 +135,9 @@ def check_taps(config: Config, r: NDArray[Any], taps: ArrayLike) -> NDArray[Any]
     """Return `taps` as a complex array, if they go with `r` and fit the prefix."""
     taps = complex_array("taps", taps)
     if taps.shape[:-1] != r.shape or taps.shape[-1] == 0:
-        raise ValueError(f"taps must have the shape of r, {r.shape}, and then an axis of taps, not {taps.shape}")
+        raise ValueError(
+            f"taps must have the shape of r, {r.shape}, and then an axis of taps, not {taps.shape}"
+        )
     check_channel_length(config, taps.shape[-1])
     return taps
 

@@ -90,7 +90,9 @@ def mlsqr(
     return LsqrEstimate(to_delay_doppler(x).ravel(), gain, error, len(steps))
 
 
-def lsqr(channel: ChannelMatrix, y: Array, damping: float, max_steps: int, tolerance: float) -> tuple[Array, list[Step]]:
+def lsqr(
+    channel: ChannelMatrix, y: Array, damping: float, max_steps: int, tolerance: float
+) -> tuple[Array, list[Step]]:
     """LSQR on A = [H; √λ·I], which converges to (HᴴH + λI)⁻¹·Hᴴy."""
     root, scale = math.sqrt(damping), math.sqrt(channel.energy)
     x = v = w = np.zeros_like(y)

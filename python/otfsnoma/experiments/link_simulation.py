@@ -1,0 +1,135 @@
+"""The packet link over a fading channel and an imperfect radio, beside a receiver that is told the truth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..channel.impairments import RadioImpairments
+from ..channel.tdl import TdlChannel
+from ..link import air_format as air
+from ..link.config import LinkConfig
+from ..link.estimation import KNOT_SPACING, ChannelEstimate
+from ..link.frame_decoder import FrameDecoder
+from ..link.pulse import PULSE, matched_filter
+from ..link.receiver import MAX_LIVE_ROUNDS, MAX_LIVE_STEPS, Receiver
+from ..link.transmitter import Transmitter
+
+_BACK_OFF_DB = 15.0
+# The told receiver's taps begin this many symbols before the first path.
+_TRUE_LEAD = 6
+
+
+class Transmission(NamedTuple):
+    """One frame's packets, by user, and its samples after the channel, with the channel's taps if asked for."""
+
+    packets: list[bytes]
+    samples: NDArray[np.complex64]
+    taps: NDArray[np.complex64] | None
+
+
+@dataclass(frozen=True)
+class LinkScenario:
+    """A stream of frames that each carry one whole packet per user. `snr_db` is in one symbol rate."""
+
+    snr_db: float
+    symbol_rate: float = 2e6
+    doppler: float = 1000.0
+    profile: str = "C"
+    delay_spread: float = 300e-9
+    config: LinkConfig = field(default_factory=LinkConfig)
+    seed: int = 0
+
+    def channel(self) -> TdlChannel:
+        return TdlChannel(
+            air.SAMPLES_PER_SYMBOL * self.symbol_rate,
+            self.profile,
+            self.delay_spread,
+            self.doppler,
+            snr_db=self.snr_db - 10 * math.log10(air.SAMPLES_PER_SYMBOL),
+            signal_power=air.SIGNAL_POWER,
+            fractional_delays=True,
+            seed=self.seed,
+        )
+
+    def radio(self) -> RadioImpairments:
+        """Every impairment at the limit that the receiver is built for. The seed picks the offsets' signs."""
+        level = 10 ** (-_BACK_OFF_DB / 20)
+        return RadioImpairments(
+            air.SAMPLES_PER_SYMBOL * self.symbol_rate,
+            gain_db=20 * math.log10(level / math.sqrt(air.SIGNAL_POWER)),
+            frequency_offset=30e3 * (-1) ** self.seed,
+            clock_offset_ppm=20 * (-1) ** (self.seed // 2),
+            dc_offset=level * (0.6 + 0.8j),
+            iq_imbalance_db=-35,
+            adc_bits=12,
+        )
+
+    def transmissions(self, frames: int, with_taps: bool = False) -> Iterator[Transmission]:
+        """Yield the frames, and then the end of the burst, which has no packets."""
+        transmitter, channel, rng = Transmitter(self.config), self.channel(), np.random.default_rng(self.seed)
+        for index in range(frames + 1):
+            users = range(1, self.config.users + 1) if index < frames else ()
+            packets = [rng.bytes(self.config.capacity(user)) for user in users]
+            for user, packet in enumerate(packets, 1):
+                transmitter.send(user, packet)
+            sent = transmitter.frame() if packets else transmitter.flush()
+            yield Transmission(packets, *(channel.with_taps(sent) if with_taps else (channel(sent), None)))
+
+    def losses(self, frames: int, user: int, detector: str = "rz") -> int:
+        """How many packets the real receiver loses, behind the imperfect radio."""
+        radio, receiver = self.radio(), Receiver(self.symbol_rate, user, detector)
+        receiver.feed(radio(self.channel()(np.zeros(1 + 997 * self.seed % air.FRAME_SAMPLES))))
+        missing: set[bytes] = set()
+        for packets, samples, _ in self.transmissions(frames):
+            missing.update(packets[user - 1 : user])
+            for report in receiver.feed(radio(samples)):
+                for packet in report.packets:
+                    missing.remove(packet)  # raises if one that was never sent is delivered
+        return len(missing)
+
+    def losses_when_told(self, frames: int, user: int, detector: str = "rz") -> int:
+        """The same for the same fading and noise, with a perfect radio and the true timing, taps and noise."""
+        decoder, channel = FrameDecoder(user, detector, MAX_LIVE_ROUNDS, MAX_LIVE_STEPS), self.channel()
+        lost, previous = 0, None
+        for current in self.transmissions(frames, with_taps=True):
+            if previous is not None:
+                lost += decoder.decode_symbols(*_truth(channel, previous, current)).payload is None
+            previous = current
+        return lost
+
+
+def _truth(
+    channel: TdlChannel, frame: Transmission, following: Transmission
+) -> tuple[NDArray[np.complex64], ChannelEstimate]:
+    """A frame's symbols at the better sampling phase, and the symbol-spaced taps that they went through."""
+    assert frame.taps is not None and following.taps is not None
+    step, reach = air.SAMPLES_PER_SYMBOL, len(PULSE) // 2
+    filtered = matched_filter(np.concatenate([frame.samples, following.samples[: 8 * reach]]))
+    first = step * (air.PREAMBLE_LENGTH - _TRUE_LEAD) + channel.latency
+    phase = max(range(step), key=lambda phase: np.sum(abs(filtered[first + phase :: step]) ** 2))
+    symbols = filtered[first + phase :: step][: air.BODY_LENGTH]
+
+    knot_times = (
+        first
+        + phase
+        + reach
+        + step * KNOT_SPACING * np.arange(-1, air.PILOTS * air.SLOT_LENGTH // KNOT_SPACING + 3)
+    )
+    inside = knot_times < air.FRAME_SAMPLES
+    later = np.minimum(knot_times[~inside] - air.FRAME_SAMPLES, len(following.taps) - 1)
+    paths = np.concatenate([frame.taps[knot_times[inside]], following.taps[later]])
+    lags = (
+        step * (np.arange(air.PILOT_PERIOD) - _TRUE_LEAD)
+        + channel.latency
+        + phase
+        - np.arange(channel.length)[:, None]
+    )
+    both_pulses = np.interp(lags, np.arange(-2 * reach, 2 * reach + 1), np.convolve(PULSE, PULSE), 0, 0)
+    knots = np.einsum("tk,kl->tl", paths, both_pulses) * math.sqrt(step * air.SIGNAL_POWER)
+    return symbols, ChannelEstimate(knots.astype(np.complex64), channel.noise_variance, 0.0)
