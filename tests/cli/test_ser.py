@@ -40,10 +40,10 @@ def test_table_and_files(tmp_path, capsys):
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
     first = results.rows[0]
     assert lines[3][:4] == ["0", "rz", "40", str(first["frames_in_error"])]
-    rates = [float(word.strip("(,)")) for word in lines[3][4:]]
+    rates = [float(part) for word in lines[3][4:] for part in word.strip("()").split(",")]
     columns = [rate + part for rate in ("ser", "ber") for part in ("", "_low", "_high")]
     assert rates == pytest.approx([first[column] for column in columns], rel=0.05)
-    assert lines[-1] == ["bound", f"{results.snr_at(0.1)[1]['snr_db']:.2f}"]
+    assert lines[-2][-3:] == ["bound", f"{results.snr_at(0.1)[1]['snr_db']:.2f}", "dB"]
 
 
 def test_json_report_is_what_python_gives(capsys):

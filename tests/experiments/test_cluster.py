@@ -85,6 +85,12 @@ def test_another_release_or_a_lost_scheduler_ends_the_run(cluster, tmp_path, mon
     assert Results.load(tmp_path / "run.json").rows[0]["frames"] > 0
 
 
+@pytest.mark.parametrize("address", ["127.0.0.1", "127.0.0.1:port", "mail://127.0.0.1:1"])
+def test_a_malformed_address_is_named(address):
+    with pytest.raises(ValueError, match="scheduler must be an address"):
+        simulate(Sweep(10), scheduler=address)
+
+
 def test_an_absent_scheduler_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as unheard, pytest.raises(ConnectionError, match="no Dask scheduler answers"):

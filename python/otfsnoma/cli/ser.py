@@ -1,8 +1,8 @@
 """Measure symbol and bit error rates by Monte Carlo, with 95% intervals over frames.
 
 Every combination of QAM, power split, user, Doppler and SNR is a point, at which all detectors get the same
-frames. The results go to a table and to JSON, CSV, PNG and PDF files. Ctrl-C keeps the work so far, and the
-same command resumes it.
+frames. The results go to a table ("bad" counts the frames in error) and to JSON, CSV, PNG and PDF files.
+Ctrl-C keeps the work so far, and the same command resumes it.
 
 Examples:
   otfsnoma ser --snr 10:25:2.5 --user 1 --detector rz ep --compare bound
@@ -25,7 +25,7 @@ from ..channel.profiles import PROFILES
 from ..channel.tdl import doppler_shift
 from ..detection.detect import DETECTORS
 from ..experiments import COMPARISONS, Results, Sweep, simulate
-from ..experiments.plots import describe, title
+from ..experiments.plots import describe, grouped, layout, title
 from ..experiments.results import SUFFIXES, as_document
 from ..experiments.storage import check_unclaimed, fingerprint
 from ..experiments.sweep import MAX_POINTS
@@ -33,7 +33,7 @@ from ..presets import PRESETS
 from ._output import Status, print_json, print_table
 from ._runs import DEFAULT_FOLDER, add_run_flags, count, resumable
 
-_PLACE = {"user": "user", "qam": "QAM", "power": "power", "doppler": "Hz", "snr_db": "dB"}
+_UNITS = {"snr_db": "dB", "doppler": "Hz", "power": "power"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -159,39 +159,30 @@ def _paths(out: str | None, sweep: Sweep) -> list[Path]:
 
 
 def _print_tables(results: Results, target: float) -> None:
-    """Parameters that are the same in every row go in a line above the table."""
-    rows = results.rows
-    varied = [column for column in _PLACE if len({row[column] for row in rows}) > 1]
-    print(title((column, rows[0][column]) for column in _PLACE if column not in varied))
-    print_table(
-        [*(_PLACE[column] for column in varied), "curve", "frames", "in error", "SER (95%)", "BER (95%)"],
-        (
-            [
-                *_place(row, varied),
-                row["frames"],
-                row["frames_in_error"],
-                _rate(row, "ser"),
-                _rate(row, "ber"),
-            ]
-            for row in rows
-        ),
-    )
-    if crossings := [row for row in results.snr_at(target) if row["snr_db"] is not None]:
-        varied.remove("snr_db")
-        print()
+    """A table for each of the plot's panels, with the SNRs at which its curves reach the target."""
+    x, panels = layout(results.rows)
+    crossings = grouped(results.snr_at(target), ("user", "qam", "power", "doppler"))
+    for key, rows in panels.items():
+        print(title(key))
         print_table(
-            [*(_PLACE[column] for column in varied), "curve", f"dB at SER {target:g}"],
-            ([*_place(row, varied), f"{row['snr_db']:.2f}"] for row in crossings),
+            [_UNITS[x], "curve", "frames", "bad", "SER (95%)", "BER (95%)"], (_line(row, x) for row in rows)
         )
+        reached = [row for row in crossings.get(key, ()) if row["snr_db"] is not None]
+        if reached:
+            print(
+                f"SER {target:g} at:", ", ".join(f"{row['curve']} {row['snr_db']:.2f} dB" for row in reached)
+            )
+        print()
 
 
-def _place(row: dict[str, Any], columns: list[str]) -> list[str]:
-    return [*(describe(row[column]) for column in columns), row["curve"]]
+def _line(row: dict[str, Any], x: str) -> list[object]:
+    counts = row["frames"], row["frames_in_error"]
+    return [describe(row[x]), row["curve"], *counts, _rate(row, "ser"), _rate(row, "ber")]
 
 
 def _rate(row: dict[str, Any], rate: str) -> str:
     value, low, high = (_short(row[rate + part]) for part in ("", "_low", "_high"))
-    return f"{value} ({low}, {high})"
+    return f"{value} ({low},{high})"
 
 
 def _short(rate: float) -> str:

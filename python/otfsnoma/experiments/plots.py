@@ -63,11 +63,15 @@ def title(parameters: Iterable[tuple[str, Any]]) -> str:
     return ", ".join(_TITLES[column].format(describe(value)) for column, value in parameters)
 
 
-def error_rates(rows: list[Row], rate: str) -> Figure:
-    """A panel for each combination of the parameters that are not on the x axis."""
+def layout(rows: list[Row]) -> tuple[str, dict[Key, list[Row]]]:
+    """The column that has most values, and the rows grouped by all the other parameters."""
     layouts = {x: grouped(rows, [column for column in _TITLES if column != x]) for x in _AXIS_LABELS}
-    x = min(layouts, key=lambda name: len(layouts[name]))
-    panels = list(layouts[x].items())
+    return min(layouts.items(), key=lambda item: len(item[1]))
+
+
+def error_rates(rows: list[Row], rate: str) -> Figure:
+    x, groups = layout(rows)
+    panels = list(groups.items())
     if len(panels) > MAX_PANELS:
         warnings.warn(f"the plot shows only the first {MAX_PANELS} of {len(panels)} panels", stacklevel=3)
     figure, axes = _panels(min(len(panels), MAX_PANELS))

@@ -80,8 +80,8 @@ class ErrorTally:
         """Take up the counts that `rows` returned."""
         self._counts = [(_counts(row, _SYMBOL_COLUMNS), _counts(row, _BIT_COLUMNS)) for row in rows]
         for stored, row in zip(rows, self.rows(), strict=True):
-            keys = "user", "doppler", "snr_db", "curve", "frames", "symbols", "bits"
-            if any(stored[key] != row[key] for key in keys):
+            keys = "user", "doppler", "snr_db", "curve", "symbols", "bits"
+            if row["frames"] != self.frames or any(stored[key] != row[key] for key in keys):
                 raise ValueError("its rows do not match its parameters")
             if not row["frames_in_error"] <= row["symbol_errors"] <= min(row["symbols"], row["bit_errors"]):
                 raise ValueError("its counts contradict each other")

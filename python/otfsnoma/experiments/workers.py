@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import multiprocessing
 import os
 import signal
@@ -77,25 +78,27 @@ class _Cluster:
 
     @contextlib.contextmanager
     def open(self) -> Iterator[None]:
-        try:
-            from distributed import Client, KilledWorker
-        except ImportError as error:
-            raise ImportError(f'a scheduler needs Dask ({error}): pip install "dask[distributed]"') from error
-        try:
-            self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except OSError as error:
-            raise ConnectionError(f"no Dask scheduler answers at {self._address}: {error}") from None
-        except ValueError as error:
-            raise ValueError(f"scheduler must be an address such as tcp://HOST:8786: {error}") from None
+        self._client = _connect(self._address)
         try:
             if not self._client.nthreads():
                 warnings.warn(f"the scheduler at {self._address} has no workers yet; waiting", stacklevel=1)
             self._executor = self._client.get_executor(pure=False)
             yield
-        except (CancelledError, KilledWorker) as error:
-            raise RuntimeError(f"the cluster at {self._address} dropped a task: {error!r}") from None
+        except Exception as error:
+            from distributed import KilledWorker
+            from distributed.comm import CommClosedError
+
+            lost = self._client.status != "running" or isinstance(error, CommClosedError)
+            if lost or isinstance(error, CancelledError | KilledWorker):
+                cause = "its scheduler is gone" if lost else repr(error)
+                raise RuntimeError(f"the cluster at {self._address} failed: {cause}") from None
+            raise
         finally:
+            # Closing a client that has lost its scheduler logs a traceback that adds nothing.
+            log = logging.getLogger("distributed.client")
+            disabled, log.disabled = log.disabled, True
             self._client.close()
+            log.disabled = disabled
 
     def capacity(self) -> int:
         if time.monotonic() - self._counted > _RECOUNT_SECONDS:
@@ -104,6 +107,22 @@ class _Cluster:
 
     def submit(self, task: Callable[[], Any]) -> Future[Any]:
         return self._executor.submit(_run_as_version, __version__, task)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+        from distributed.comm import get_address_host_port
+    except ImportError as error:
+        raise ImportError(f'a scheduler needs Dask ({error}): pip install "dask[distributed]"') from error
+    try:
+        get_address_host_port(address)  # a Client that fails on this hangs when it is freed
+    except ValueError as error:
+        raise ValueError(f"scheduler must be an address such as tcp://HOST:8786: {error}") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except OSError as error:
+        raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from None
 
 
 def _run_as_version(version: str, task: Callable[[], Any]) -> Any:
