@@ -48,12 +48,12 @@ parameters:
 - id: snr_db
   label: SNRs (dB)
   dtype: real_vector
-  default: (20, 35)
+  default: 20, 35
   hide: ${ 'none' if allocation == 'ftpa' else 'all' }
 - id: power
   label: Shares
   dtype: real_vector
-  default: (0.97, 0.03)
+  default: 0.97, 0.03
   hide: ${ 'none' if allocation == 'manual' else 'all' }
 
 value: >-
@@ -65,12 +65,12 @@ templates:
   var_make: >-
     self.${id} = ${id} = otfsnoma.Config(${delay_bins}, ${doppler_bins}, ${cp_length},
     [${', '.join(map(str, [qam1, qam2, qam3, qam4][:int(users)]))}],
-    ${power if allocation == 'manual' else 'otfsnoma.ftpa(%s)' % snr_db if allocation == 'ftpa' else None})
+    ${ {'manual': '(%s)' % power, 'ftpa': 'otfsnoma.ftpa((%s))' % snr_db}.get(allocation) })
   callbacks:
   - >-
     self.set_${id}(otfsnoma.Config(${delay_bins}, ${doppler_bins}, ${cp_length},
     [${', '.join(map(str, [qam1, qam2, qam3, qam4][:int(users)]))}],
-    ${power if allocation == 'manual' else 'otfsnoma.ftpa(%s)' % snr_db if allocation == 'ftpa' else None}))
+    ${ {'manual': '(%s)' % power, 'ftpa': 'otfsnoma.ftpa((%s))' % snr_db}.get(allocation) }))
 
 documentation: |-
   What the transmitter and the receivers agree on. Type this block's ID in the Config field of the other blocks.

@@ -44,7 +44,7 @@ documentation: |-
     One stream of unit-energy symbols per user. The top one is user 1.
 
   Output:
-    Delay-Doppler grids of unit mean power. A 'config' tag tells the receivers whenever the power split changes.
+    Delay-Doppler grids of unit mean power. An 'otfsnoma_config' tag tells the receivers whenever the power split changes.
 
   Parameters:
     Config: the ID of an OTFS-NOMA Config block.

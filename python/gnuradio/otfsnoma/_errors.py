@@ -49,13 +49,12 @@ def run(graph: gr.top_block, blocks: Iterable[object]) -> None:
     for block in keepers:
         block._logs_error = False
     graph.handle_sigint = False
-    graph.start()
     try:
+        graph.start()
         graph.wait()
-    except KeyboardInterrupt:
+    finally:  # a flowgraph that is destroyed while it runs deadlocks on the GIL
         graph.stop()
         graph.wait()
-        raise
     raise_kept_error(keepers)
 
 

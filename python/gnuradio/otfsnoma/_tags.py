@@ -3,7 +3,7 @@
 import pmt
 
 #: From the superposition to the receivers: a dictionary of the Config's fields, from this frame on.
-CONFIG = pmt.intern("config")
+CONFIG = pmt.intern("otfsnoma_config")
 #: From the channel to the receiver: the variance of the noise, from this sample on.
 NOISE_VARIANCE = pmt.intern("noise_variance")
 

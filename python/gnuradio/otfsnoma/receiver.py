@@ -74,7 +74,7 @@ class receiver(FrameBlock):
         self._variance = None if noise_variance is None else number("noise_variance", noise_variance, 0)
 
     def set_power(self, power: Sequence[float]) -> None:
-        """Assume this power split, unless the stream has `config` tags, which name the exact frame."""
+        """Assume this power split, unless the stream has `otfsnoma_config` tags."""
         self._config = dataclasses.replace(self._config, power=tuple(power))
 
     def _process(self, inputs: Arrays, outputs: Arrays) -> None:

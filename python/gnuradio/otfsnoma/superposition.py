@@ -14,7 +14,7 @@ from ._tags import CONFIG
 class superposition(FrameBlock):
     """Adds the users' symbols at their powers. Input 0 is user 1, the strongest.
 
-    The first frame, and the first after each change, carry a `config` tag for the receivers.
+    The first frame, and the first after each change, carry an `otfsnoma_config` tag for the receivers.
     """
 
     def __init__(self, config: Config) -> None:

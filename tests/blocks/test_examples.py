@@ -1,0 +1,63 @@
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from companion import compile_examples, environment
+
+DRIVER = Path(__file__).with_name("drive_window.py")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    compile_examples(["two_users", "three_users", "stage_by_stage", "dashboard"], folder)
+    return folder
+
+
+def python(folder, *arguments):
+    command = [sys.executable, *arguments]
+    result = subprocess.run(command, env=environment(folder), capture_output=True, text=True, timeout=300)
+    assert result.returncode == 0, result.stderr
+    assert "Traceback" not in result.stderr
+    return result.stdout
+
+
+def drive(folder, name, steps):
+    return json.loads(python(folder, DRIVER, folder, name, json.dumps(steps)).splitlines()[-1])
+
+
+@pytest.mark.parametrize(("name", "users"), [("two_users", "12"), ("three_users", "123")])
+def test_a_headless_example_prints_low_error_rates(folder, name, users):
+    rates = dict(re.findall(r"User (\d): 500 frames, BER (\S+),", python(folder, folder / f"{name}.py")))
+    assert sorted(rates) == list(users)
+    assert all(float(ber) < 1e-3 for ber in rates.values())
+    assert float(rates["1"]) > 0
+
+
+def test_the_stages_decode_and_are_plotted(folder):
+    (seen,) = drive(folder, "stage_by_stage", [{}])
+    assert max(seen["ber"]) < 2e-3
+    assert seen["blue"] > 10_000
+
+
+def test_every_control_of_the_dashboard_acts(folder):
+    steps = [
+        {},
+        {"detector": "rz-naive", "speed": 450},
+        {"detector": "ep", "snr_1": 5, "snr_2": 25},
+        {"share": 0.8},
+    ]
+    start, naive, noisy, fairer = drive(folder, "dashboard", steps)
+    assert max(start["ber"]) < 3e-3
+    assert start["blue"] > 1000
+    assert start["green"] > 1000
+    # A Jakes spectrum's RMS width is its edge over √2.
+    assert start["doppler_spread"] == pytest.approx(984 / 2**0.5, rel=0.3)
+    assert naive["doppler_spread"] == pytest.approx(2460 / 2**0.5, rel=0.3)
+    assert naive["ber"][1] > 5e-3
+    assert noisy["ber"][0] > 0.03
+    assert fairer["ber"][1] < noisy["ber"][1] / 5
