@@ -120,3 +120,13 @@ def test_an_input_is_refused_as_output_under_any_name(tmp_path, link, name):
     link(tmp_path / "input", tmp_path / name)
     with pytest.raises(ValueError, match="is an input"):
         IncomingFile(tmp_path / "out", (tmp_path / "input",))
+
+
+def test_replacing_a_file_keeps_its_permissions_and_a_link_to_it(tmp_path):
+    (tmp_path / "real").touch(0o600)
+    (tmp_path / "out").symlink_to("real")
+    receive(tmp_path / "out", VERSION_1)
+    assert ((tmp_path / "real").read_bytes(), (tmp_path / "real").stat().st_mode & 0o777) == (
+        b"hello world",
+        0o600,
+    )

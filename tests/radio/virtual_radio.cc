@@ -6,6 +6,7 @@
 //   log=PATH        gets one line for each setting, burst end and overflow.
 //   clock=HZ        sample rates are this divided by a whole number. Without it any rate is exact.
 //   paced=1         run in real time. A receiver that lags by more than its FIFO overflows.
+//   broken=1        fail every write, as an unplugged device does.
 //   drops=A:N/A:N   overflow at sample A, and lose N samples.
 
 #include <SoapySDR/Device.hpp>
@@ -38,7 +39,7 @@ class VirtualRadio : public SoapySDR::Device {
 public:
     explicit VirtualRadio(Kwargs args)
         : air_path(args["air"]), log(args["log"], std::ios::app), clock(std::atof(args["clock"].c_str())),
-          paced(args["paced"] == "1")
+          paced(args["paced"] == "1"), broken(args["broken"] == "1")
     {
         log.precision(12);
         std::istringstream list(args["drops"]);
@@ -109,6 +110,8 @@ public:
     {
         if (!buffers[0])
             return count; // UHD marks the start and the end of streaming with an empty buffer
+        if (broken)
+            return SOAPY_SDR_STREAM_ERROR;
         if (paced)
             sleep_for(-lag() - fifo_seconds);
         const auto* samples = static_cast<const float*>(buffers[0]);
@@ -194,7 +197,7 @@ private:
     const std::string air_path;
     std::ofstream log;
     const double clock;
-    const bool paced;
+    const bool paced, broken;
     std::map<long long, long long> drops;
     std::fstream air;
     std::vector<int16_t> wire;

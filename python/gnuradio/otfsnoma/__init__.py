@@ -12,6 +12,7 @@ except ImportError as error:
     ) from error
 
 from otfsnoma import DETECTORS, Config, TdlChannel, doppler_shift, ftpa
+from otfsnoma.link import LinkConfig
 
 from .delay_doppler_sink import delay_doppler_sink
 from .error_rate_meter import error_rate_meter
@@ -19,7 +20,12 @@ from .isfft import isfft
 from .modulator import modulator
 from .ofdm_demodulator import ofdm_demodulator
 from .ofdm_modulator import ofdm_modulator
+from .packet_file_sink import packet_file_sink
+from .packet_receiver import packet_receiver
+from .packet_transmitter import packet_transmitter
+from .radio_impairments import radio_impairments
 from .receiver import receiver
+from .recording_source import recording_source
 from .sfft import sfft
 from .superposition import superposition
 from .symbol_mapper import symbol_mapper
@@ -28,6 +34,7 @@ from .tdl_channel import tdl_channel
 __all__ = [
     "DETECTORS",
     "Config",
+    "LinkConfig",
     "TdlChannel",
     "delay_doppler_sink",
     "doppler_shift",
@@ -37,7 +44,12 @@ __all__ = [
     "modulator",
     "ofdm_demodulator",
     "ofdm_modulator",
+    "packet_file_sink",
+    "packet_receiver",
+    "packet_transmitter",
+    "radio_impairments",
     "receiver",
+    "recording_source",
     "sfft",
     "superposition",
     "symbol_mapper",

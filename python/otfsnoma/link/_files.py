@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,6 +37,13 @@ def scratch_beside(path: Path) -> Path:
     return path.resolve().with_name(f".otfsnoma-{secrets.token_hex(6)}")
 
 
+def put_in_place(scratch: Path, path: Path) -> None:
+    """Rename `scratch` to `path`, keeping a symbolic link there and an older file's permissions."""
+    if path.exists():
+        shutil.copymode(path, scratch)
+    scratch.replace(path.resolve())
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only if the block ends without an error."""
@@ -47,6 +55,6 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     try:
         with scratch.open("xb") as file:
             yield file
-        scratch.replace(path.resolve())
+        put_in_place(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)

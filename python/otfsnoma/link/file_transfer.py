@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO
 
 from .._checks import integer
-from ._files import check_output, is_stream, replacing, scratch_beside
+from ._files import check_output, is_stream, put_in_place, scratch_beside
 
 VERSION = 1
 PARTIAL_SUFFIX = ".partial"
@@ -186,10 +186,10 @@ class _Transfer:
         self.file.truncate(self.size)
         self.file.seek(0)
         if is_stream(path):
-            with replacing(path) as stream:
+            with path.open("wb") as stream:
                 shutil.copyfileobj(self.file, stream)
         else:
-            self._scratch.replace(path.resolve())
+            put_in_place(self._scratch, path)
 
 
 def _parse(packet: bytes) -> tuple[int, int, int, bytes] | None:

@@ -13,12 +13,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from gzip import BadGzipFile
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import kernel_array, positive
+from .._checks import positive
 from .recording_metadata import (
     ARCHIVE_SUFFIX,
     DATA_SUFFIX,
@@ -33,6 +33,10 @@ _ARCHIVE_SUFFIXES = (ARCHIVE_SUFFIX, ".tar", ".tgz", ".gz", ".xz", ".bz2", ".zip
 _ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, BadGzipFile, EOFError, zlib.error, lzma.LZMAError)
 _MAX_METADATA_BYTES = 1 << 28
 _CHUNK_BYTES = 1 << 22
+
+
+class UnstatedFormat(ValueError):
+    """Neither the caller nor any metadata says how to read the samples."""
 
 
 class Recording:
@@ -51,13 +55,15 @@ class Recording:
         try:
             self._metadata = self._locate(path)
             datatype = datatype or self._metadata.datatype
-            if sample_rate is None:
-                sample_rate = self._metadata.sample_rate
-            if datatype is None or sample_rate is None:
-                raise ValueError(_unstated(datatype, sample_rate))
-            self._component = component_type(datatype)
+            self._component = component_type(datatype or "cf32")
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
+        sample_rate = self._metadata.sample_rate if sample_rate is None else sample_rate
+        if datatype is None or sample_rate is None:
+            unknown = [f"format ({', '.join(FORMATS)})"] * (not datatype) + ["sample rate"] * (
+                not sample_rate
+            )
+            raise UnstatedFormat(f"{path}: no SigMF metadata gives its {' or its '.join(unknown)}")
         self.sample_rate = positive("sample_rate", sample_rate)
         #: The symbol rate that `otfsnoma tx` noted, if it made this recording.
         self.symbol_rate = self._metadata.symbol_rate
@@ -68,14 +74,10 @@ class Recording:
         """Yield the samples, with integers scaled to ±1. A cut-off last sample is dropped."""
         stride = 2 * self._component.itemsize * self._metadata.channels
         with self._open() as (file, size):
-            position = 0
             for start, stop in _sample_spans(self._metadata, stride, size):
-                if start != position:
+                if start:
                     file.seek(start)
-                position = start
-                while data := file.read(int(max(0, min(_CHUNK_BYTES // stride * stride, stop - position)))):
-                    position += len(data)
-                    yield self._convert(data, len(data) // stride)
+                yield from map(self._convert, _whole_samples(file, stride, stop - start))
 
     def _locate(self, path: Path) -> Metadata:
         """Find the samples, set `files` to all that will be read, and return the metadata."""
@@ -101,9 +103,8 @@ class Recording:
             with _archive(self._data) as (sizes, open_member), open_member(self._member) as member:
                 yield member, sizes[self._member]
 
-    def _convert(self, data: bytes, samples: int) -> NDArray[np.complex64]:
-        width = 2 * self._metadata.channels
-        parts = np.frombuffer(data, self._component, samples * width).reshape(samples, width)[:, :2]
+    def _convert(self, data: bytes) -> NDArray[np.complex64]:
+        parts = np.frombuffer(data, self._component).reshape(-1, 2 * self._metadata.channels)[:, :2]
         with np.errstate(over="ignore", invalid="ignore"):
             values = parts.astype(np.float32, order="C")
         if self._component.kind != "f":
@@ -111,12 +112,19 @@ class Recording:
             if self._component.kind == "u":
                 values -= full_scale - 0.5
             values *= 1 / full_scale
-        return kernel_array(values.view(np.complex64).ravel())
+        return values.view(np.complex64).ravel()
 
 
-def _unstated(datatype: str | None, sample_rate: float | None) -> str:
-    wanted = [f"format ({', '.join(FORMATS)})"] * (datatype is None) + ["sample rate"] * (sample_rate is None)
-    return f"no SigMF metadata gives its {' or its '.join(wanted)}, so state {'both' if wanted[1:] else 'it'}"
+def _whole_samples(file: Any, stride: int, size: float) -> Iterator[bytes]:
+    """Read up to `size` bytes in multiples of `stride`. A pipe's samples are passed on as they come."""
+    rest = b""
+    while size > 0 and (data := file.read1(int(min(_CHUNK_BYTES, size)))):
+        size -= len(data)
+        data = rest + data
+        whole = len(data) - len(data) % stride
+        rest = data[whole:]
+        if whole:
+            yield data[:whole]
 
 
 def _metadata_path(path: Path) -> Path | None:

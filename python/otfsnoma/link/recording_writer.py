@@ -51,7 +51,11 @@ def write_recording(
 
 
 def _write_samples(file: BinaryIO, chunks: Chunks) -> int:
-    return sum(file.write(np.ascontiguousarray(chunk, "<c8").data) for chunk in chunks)
+    size = 0
+    for chunk in chunks:
+        size += file.write(np.ascontiguousarray(chunk, "<c8").data)
+        file.flush()  # the reader of a pipe must not wait for the end of a burst
+    return size
 
 
 def _write_archive(file: BinaryIO, stem: str, metadata: bytes, chunks: Chunks) -> None:

@@ -1,0 +1,109 @@
+id: otfsnoma_packet_transmitter
+label: Packet Transmitter
+category: '[OTFS-NOMA]/Packet Link'
+flags: [python]
+
+parameters:
+- id: config
+  label: Config
+  dtype: raw
+  default: otfsnoma.LinkConfig()
+  hide: part
+- id: mode
+  label: Mode
+  dtype: enum
+  default: burst
+  options: [burst, continuous]
+  option_labels: [Burst, Continuous]
+- id: file1
+  label: User 1 File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if file1 else 'part' }
+- id: file2
+  label: User 2 File
+  base_key: file1
+  hide: ${ 'none' if file2 else 'part' if config.users >= 2 else 'all' }
+- id: file3
+  label: User 3 File
+  base_key: file1
+  hide: ${ 'none' if file3 else 'part' if config.users >= 3 else 'all' }
+- id: file4
+  label: User 4 File
+  base_key: file1
+  hide: ${ 'none' if file4 else 'part' if config.users >= 4 else 'all' }
+- id: repeat
+  label: Send Files (times)
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if repeat == 1 else 'none' }
+- id: padding
+  label: Padding (samples)
+  category: Advanced
+  dtype: int
+  default: '2000'
+  hide: part
+- id: queue_bytes
+  label: Queue per User (bytes)
+  category: Advanced
+  dtype: int
+  default: 2**20
+  hide: part
+
+inputs:
+- id: in1
+  domain: message
+  optional: true
+  hide: ${ bool(file1) }
+- id: in2
+  domain: message
+  optional: true
+  hide: ${ bool(file2) or config.users < 2 }
+- id: in3
+  domain: message
+  optional: true
+  hide: ${ bool(file3) or config.users < 3 }
+- id: in4
+  domain: message
+  optional: true
+  hide: ${ bool(file4) or config.users < 4 }
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+
+asserts:
+- ${ isinstance(config, otfsnoma.LinkConfig) }
+- ${ 'Only the users of the Config can have files' and not any((file1, file2, file3, file4)[config.users:]) }
+- ${ repeat >= 0 }
+- ${ 0 <= padding <= 10**7 }
+- ${ queue_bytes >= 1 }
+
+templates:
+  imports: from gnuradio import otfsnoma
+  make: |-
+    otfsnoma.packet_transmitter(
+        ${config}, '${mode}', files=[${file1}, ${file2}, ${file3}, ${file4}][:(${config}).users],
+        repeat=${repeat}, padding=${padding}, queue_bytes=${queue_bytes})
+  callbacks:
+  - set_config(${config})
+
+documentation: |-
+  The whole transmitter of the packet link: coding, NOMA superposition, OTFS, preamble, pilots and pulse shaping.
+
+  Input:
+    in1 to in4: each user's packets, as PDUs of up to 1 MiB. A user with nothing to send is idle. PDUs cannot be held back, so those that overflow the queue are dropped, counted and logged.
+
+  Output:
+    Samples within ±1, of RMS 0.25, at twice the symbol rate. Each burst has the tags 'tx_sob' and 'tx_eob'; leave the USRP Sink's TSB tag name empty. The stream ends when the files have been sent and the blocks that feed the other users have finished.
+
+  Parameters:
+    Config: the ID of a Packet Link Config block.
+    Mode: Burst is silent while there is nothing to send. Continuous sends idle frames; use it for a sink that ignores burst tags, such as Soapy's.
+    File: sent in place of that user's port, for a Packet File Sink or 'otfsnoma rx'. It is read as there is room, so none of it is dropped.
+    Send Files: how many times; 0 is for ever. Later passes fill a receiver's gaps.
+    Padding: zeros before and after each burst, in which the radio settles.
+    Queue per User: the most that may wait on a port.
+
+file_format: 1

@@ -1,0 +1,52 @@
+"""Streaming a `Sender`'s samples with UHD's burst tags."""
+
+from __future__ import annotations
+
+import numpy as np
+import pmt
+
+from gnuradio import gr
+from otfsnoma.link import FRAME_SAMPLES
+from otfsnoma.link.sender import Piece, Sender
+
+from ._errors import WORK_DONE, KeepsError, guarded
+from ._frames import Arrays
+
+_START_OF_BURST = pmt.intern("tx_sob")
+_END_OF_BURST = pmt.intern("tx_eob")
+
+# Enough to ride out a busy host. A new packet waits behind all of it in continuous mode.
+_BUFFER_FRAMES = 8
+
+
+class BurstSource(KeepsError, gr.sync_block):
+    """Ends when the sender has finished."""
+
+    def __init__(self, name: str, sender: Sender) -> None:
+        gr.sync_block.__init__(self, name, None, [np.complex64])
+        self.set_min_output_buffer(_BUFFER_FRAMES * FRAME_SAMPLES)
+        self._sender = sender
+        self._rest: Piece | None = None
+
+    @guarded
+    def work(self, input_items: Arrays, output_items: Arrays) -> int:
+        out, first = output_items[0], self.nitems_written(0)
+        piece = self._rest or self._sender.read(max(1, len(out) // FRAME_SAMPLES))
+        if piece is None:
+            if self._sender.finished:
+                return WORK_DONE
+            self._idle()
+            return 0
+        count = min(len(out), len(piece.samples))
+        out[:count] = piece.samples[:count]
+        self._rest = (
+            Piece(piece.samples[count:], False, piece.ends_burst) if count < len(piece.samples) else None
+        )
+        if piece.starts_burst:
+            self.add_item_tag(0, first, _START_OF_BURST, pmt.PMT_T)
+        if piece.ends_burst and self._rest is None:
+            self.add_item_tag(0, first + count - 1, _END_OF_BURST, pmt.PMT_T)
+        return count
+
+    def _idle(self) -> None:
+        """Called when there is nothing to send. The scheduler then sleeps until the next message."""

@@ -1,0 +1,40 @@
+"""Packets as PDUs, and the messages by which a flowgraph of message blocks ends."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pmt
+from numpy.typing import NDArray
+
+#: A block that finishes posts a message to this port of each block that its messages go to.
+SYSTEM_PORT = pmt.intern("system")
+
+_VECTORS = {"u": pmt.init_u8vector, "f": pmt.init_f32vector, "c": pmt.init_c32vector}
+
+
+def to_pdu(data: bytes | NDArray[Any], metadata: Mapping[str, Any]) -> Any:
+    """A PDU of bytes, or of an array's real or complex numbers."""
+    values = (np.frombuffer(data, np.uint8) if isinstance(data, bytes) else data).ravel()
+    return pmt.cons(to_dict(metadata), _VECTORS[values.dtype.kind](len(values), values.tolist()))
+
+
+def from_pdu(message: Any) -> bytes:
+    """The bytes of a PDU, or of a bare byte vector."""
+    vector = pmt.cdr(message) if pmt.is_pair(message) else message
+    if not pmt.is_u8vector(vector):
+        raise ValueError(f"a packet must be a PDU of bytes, not {pmt.write_string(message):.60}")
+    return bytes(pmt.u8vector_elements(vector))
+
+
+def to_dict(values: Mapping[str, Any]) -> Any:
+    """A PMT dictionary without the entries that are None."""
+    return pmt.to_pmt({key: value for key, value in values.items() if value is not None})
+
+
+def drain(block: Any, port: Any, handler: Callable[[Any], object]) -> None:
+    """Handle what is still queued on `port`: a sender's end may be seen before its last messages."""
+    while not block.empty_p(port):
+        handler(block.delete_head_nowait(port))

@@ -1,0 +1,62 @@
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import pmt
+
+from gnuradio import gr
+from otfsnoma.link.file_transfer import IncomingFile
+
+from ._errors import KeepsError, guarded
+from ._pdu import drain, from_pdu
+
+_PORT = pmt.intern("packets")
+
+
+class packet_file_sink(KeepsError, gr.basic_block):
+    """Rejoins the file that a `packet_transmitter` or `otfsnoma tx` sends, from PDUs on the port `packets`.
+
+    `path` is written as soon as a file is complete. If the flowgraph stops before that, what has arrived is
+    kept as `path`.partial. Either way one line is printed.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        incoming = IncomingFile(path)
+        gr.basic_block.__init__(self, "packet_file_sink", None, None)
+        self._path, self._incoming = path, incoming
+        self.message_port_register_in(_PORT)
+        self.set_msg_handler(_PORT, self._on_packet)
+
+    def missing_ranges(self) -> list[tuple[int, int | None]] | None:
+        """The byte ranges [start, stop) that never came; None while the file is still awaited.
+
+        It is empty for a complete file, and [(0, None)] if not even the size is known.
+        """
+        return None if self._incoming.result is None else list(self._incoming.result.missing)
+
+    def start(self) -> bool:
+        if self.missing_ranges():
+            self._incoming = IncomingFile(self._path)
+        return True
+
+    def stop(self) -> bool:
+        drain(self, _PORT, self._on_packet)
+        self._give_up()
+        return True
+
+    @guarded
+    def _on_packet(self, message: Any) -> None:
+        if self._incoming.result is None:
+            self._incoming.add(from_pdu(message))
+            if self._incoming.result is not None:
+                self._announce()
+
+    @guarded
+    def _give_up(self) -> None:
+        if self._incoming.result is None:
+            self._announce()
+
+    def _announce(self) -> None:
+        # One write, as the sinks of a flowgraph finish at the same time.
+        print(f"{self._incoming.close().describe()}\n", end="", flush=True)

@@ -1,0 +1,159 @@
+from __future__ import annotations
+
+import dataclasses
+import time
+from typing import Any
+
+import numpy as np
+import pmt
+
+from gnuradio import gr
+from otfsnoma.link import FRAME_SAMPLES, SAMPLES_PER_SYMBOL, FrameReport, Receiver
+from otfsnoma.link.receiver import MAX_LIVE_ROUNDS, MAX_LIVE_STEPS
+
+from ._errors import KeepsError, guarded
+from ._frames import Arrays, FrameBlock, Port
+from ._pdu import SYSTEM_PORT, to_dict, to_pdu
+
+_PORTS = {name: pmt.intern(name) for name in ("packets", "frames", "symbols", "statistics")}
+_ENDED = pmt.intern("ended")
+
+# The input buffer holds twice this many batches: a quarter of a second at 2 Msymbol/s.
+_BATCHES = 4
+# A radio gives a few thousand samples at a time, far too few for a call into Python.
+_GATHER_SECONDS = 0.002
+_STATISTICS_SECONDS = 1.0
+_SYMBOLS_SECONDS = 0.05
+
+
+class packet_receiver(KeepsError, gr.hier_block2):
+    """One user's packets from raw IQ at 2 samples per symbol. See `otfsnoma.link.Receiver` for the tuning.
+
+    Its message ports, all optional:
+
+    packets:    a PDU for each packet whose CRC holds.
+    frames:     a PDU for each frame, with its figures as metadata and its delay-Doppler power map as data.
+    symbols:    a PDU of one frame's equalised symbols, up to 20 times in a second of signal.
+    statistics: the result of `statistics()`, after each second of signal and at the end.
+    """
+
+    def __init__(
+        self,
+        symbol_rate: float,
+        user: int = 1,
+        detector: str = "rz",
+        *,
+        threads: int = 1,
+        max_rounds: int = MAX_LIVE_ROUNDS,
+        max_steps: int = MAX_LIVE_STEPS,
+    ) -> None:
+        self._receiver = Receiver(
+            symbol_rate, user, detector, threads=threads, max_rounds=max_rounds, max_steps=max_steps
+        )
+        samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        gr.hier_block2.__init__(self, "packet_receiver", samples, gr.io_signature(0, 0, 0))
+        self._outlet = _Outlet(self._receiver, user, SAMPLES_PER_SYMBOL * symbol_rate)
+        self._inlet = _Inlet(self._outlet)
+        self.connect(self, self._inlet)
+        self.msg_connect(self._inlet, _ENDED, self._outlet, _ENDED)
+        for name in _PORTS:
+            self.message_port_register_hier_out(name)
+            self.msg_connect(self._outlet, name, self, name)
+
+    @property
+    def error(self) -> Exception | None:  # type: ignore[override]
+        """The exception that ended this block, if one did."""
+        return self._inlet.error or self._outlet.error
+
+    def set_detector(self, detector: str) -> None:
+        """Change to another of `otfsnoma.DETECTORS`."""
+        self._receiver.detector = detector
+
+    def statistics(self) -> dict[str, Any]:
+        """The counts so far, and as `diagnosis` why nothing has decoded lately, or None."""
+        return self._outlet.statistics()
+
+
+class _Outlet(KeepsError, gr.basic_block):
+    """Owns the message ports.
+
+    A block with a stream input learns of the stream's end too late to emit. This one has none: it is told
+    when the inlet has finished, and then releases the last frame before it finishes itself.
+    """
+
+    def __init__(self, receiver: Receiver, user: int, sample_rate: float) -> None:
+        gr.basic_block.__init__(self, "packet_receiver", None, None)
+        for port in _PORTS.values():
+            self.message_port_register_out(port)
+        self.message_port_register_in(_ENDED)
+        self.set_msg_handler(SYSTEM_PORT, self._on_end)
+        self._receiver, self._user, self._sample_rate = receiver, user, sample_rate
+        self._since_statistics = self._next_symbols = 0.0
+        self._diagnosis: str | None = None
+
+    def feed(self, samples: Any) -> None:
+        self._publish_frames(self._receiver.feed(samples))
+        self._since_statistics += len(samples) / self._sample_rate
+        if self._since_statistics >= _STATISTICS_SECONDS:
+            self._since_statistics %= _STATISTICS_SECONDS
+            self._publish_statistics()
+
+    def statistics(self) -> dict[str, Any]:
+        return dataclasses.asdict(self._receiver.statistics) | {"diagnosis": self._receiver.diagnosis()}
+
+    def _on_end(self, message: Any) -> None:
+        self._flush()
+        self.system_handler(message)
+
+    @guarded
+    def _flush(self) -> None:
+        self._publish_frames(self._receiver.flush())
+        self._publish_statistics()
+
+    def _publish_frames(self, frames: list[FrameReport]) -> None:
+        for frame in frames:
+            figures = {
+                "user": self._user,
+                "frame": frame.number,
+                "position": frame.position,
+                "snr_db": frame.snr_db,
+                "frequency_offset": frame.frequency_offset,
+            }
+            if self._wanted("packets"):
+                for packet in frame.packets:
+                    self._publish("packets", to_pdu(packet, figures))
+            if self._wanted("frames"):
+                power = frame.delay_doppler
+                details = {"crc_ok": frame.crc_ok, "shape": power.shape}
+                self._publish("frames", to_pdu(power, figures | details))
+            due = frame.position >= self._next_symbols
+            if due and frame.equalised is not None and self._wanted("symbols"):
+                self._next_symbols = frame.position + _SYMBOLS_SECONDS * self._sample_rate
+                self._publish("symbols", to_pdu(frame.equalised, figures))
+
+    def _publish_statistics(self) -> None:
+        statistics = self.statistics()
+        self._publish("statistics", to_dict(statistics))
+        if statistics["diagnosis"] not in (None, self._diagnosis):
+            gr.logger(self.alias()).warn(f"user {self._user}: {statistics['diagnosis']}")
+        self._diagnosis = statistics["diagnosis"]
+
+    def _wanted(self, name: str) -> bool:
+        return not pmt.is_null(self.message_subscribers(_PORTS[name]))
+
+    def _publish(self, name: str, message: Any) -> None:
+        self.message_port_pub(_PORTS[name], message)
+
+
+class _Inlet(FrameBlock):
+    """Takes whatever samples there are, from a buffer large enough to ride out a busy host."""
+
+    def __init__(self, outlet: _Outlet) -> None:
+        FrameBlock.__init__(self, "packet_receiver", [Port(np.complex64, 1)], [], batches=_BATCHES)
+        self.message_port_register_out(_ENDED)
+        self._outlet = outlet
+
+    def _process(self, inputs: Arrays, outputs: Arrays) -> None:
+        self._outlet.feed(inputs[0].reshape(-1))
+        if len(inputs[0]) < FRAME_SAMPLES:
+            time.sleep(_GATHER_SECONDS)

@@ -1,0 +1,42 @@
+"""What `tx` and `rx` share: rates, and ending cleanly on Ctrl-C."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+DEFAULT_SYMBOL_RATE = 2e6
+#: The longest that a loop waits for samples or packets before it looks for a reason to stop.
+POLL_SECONDS = 0.05
+
+
+def above_zero(text: str) -> float:
+    """An argparse type."""
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a number above 0, such as 2.5 or 2e6, not {text!r}")
+
+
+@contextmanager
+def stop_request() -> Iterator[threading.Event]:
+    """Turn the first Ctrl-C or SIGTERM into an event. A second one interrupts as usual."""
+    requested = threading.Event()
+
+    def handle(*_: object) -> None:
+        if requested.is_set():
+            raise KeyboardInterrupt
+        requested.set()
+
+    previous = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield requested
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

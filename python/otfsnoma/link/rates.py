@@ -1,0 +1,40 @@
+"""Between the link's own sample rate and that of a radio or a recording."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import number, positive
+from ..channel.resampler import Resampler
+from .air_format import SAMPLES_PER_SYMBOL
+
+#: Fewer samples per symbol than this cannot hold the signal's spectrum.
+MIN_SAMPLES_PER_SYMBOL = 1.25
+MAX_SAMPLES_PER_SYMBOL = 200.0
+
+
+def rate_ratio(sample_rate: float, symbol_rate: float) -> float:
+    """`sample_rate` over the link's own, which is exactly 1 if they differ by less than any clock does."""
+    per_symbol = positive("sample_rate", sample_rate) / positive("symbol_rate", symbol_rate)
+    number(
+        f"the samples per symbol, with sample rate {sample_rate:g} Hz and symbol rate {symbol_rate:g} Hz,",
+        per_symbol,
+        MIN_SAMPLES_PER_SYMBOL,
+        MAX_SAMPLES_PER_SYMBOL,
+    )
+    ratio = per_symbol / SAMPLES_PER_SYMBOL
+    return 1.0 if math.isclose(ratio, 1, rel_tol=1e-7) else ratio
+
+
+def to_link_rate(chunks: Iterable[NDArray[np.complex64]], ratio: float) -> Iterator[NDArray[np.complex64]]:
+    """Resample a stream whose `rate_ratio` is `ratio`."""
+    if ratio == 1:
+        yield from chunks
+        return
+    resampler = Resampler(1 / ratio)
+    yield from map(resampler, chunks)
+    yield resampler.flush()
