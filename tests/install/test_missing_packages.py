@@ -1,0 +1,37 @@
+"""An install by CMake has only GNU Radio, NumPy and SciPy for certain."""
+
+import sys
+
+import pytest
+
+from installs import User
+
+WITHOUT_EXTRAS = """
+import sys
+sys.modules.update(dict.fromkeys(["sigmf", "rich", "matplotlib", "dask", "distributed", "PyQt5"]))
+from otfsnoma.cli import main
+sys.exit(main())
+"""
+
+
+def test_the_blocks_and_the_demo_need_no_more(tmp_path):
+    output = User(tmp_path).run(
+        sys.executable, "-c", WITHOUT_EXTRAS, "demo", "--in", __file__, "--in", __file__
+    )
+    assert "Throughput" in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        (["ser", "--max-frames", "1"], "sudo apt install python3-"),
+        (
+            ["tx", "--symbol-rate", "2e6", "--in", __file__, "--in", __file__, "--out", "x.sigmf-meta"],
+            "sigmf",
+        ),
+    ],
+)
+def test_a_command_that_needs_more_says_what_to_install(tmp_path, arguments, advice):
+    output = User(tmp_path).run(sys.executable, "-c", WITHOUT_EXTRAS, *arguments, status=1)
+    assert advice in output
+    assert "pip install" in output
