@@ -57,11 +57,11 @@ templates:
   imports: from gnuradio import otfsnoma
   var_make: >-
     self.${id} = ${id} = otfsnoma.LinkConfig([${', '.join(map(str, [qam1, qam2, qam3, qam4][:int(users)]))}],
-    [${', '.join(map(str, [rate1, rate2, rate3, rate4][:int(users)]))}], ${power})
+    [${', '.join(map(str, [rate1, rate2, rate3, rate4][:int(users)]))}], (${power}))
   callbacks:
   - >-
     self.set_${id}(otfsnoma.LinkConfig([${', '.join(map(str, [qam1, qam2, qam3, qam4][:int(users)]))}],
-    [${', '.join(map(str, [rate1, rate2, rate3, rate4][:int(users)]))}], ${power}))
+    [${', '.join(map(str, [rate1, rate2, rate3, rate4][:int(users)]))}], (${power})))
 
 documentation: |-
   How a Packet Transmitter serves each user. Type this block's ID in its Config field. Receivers need none, as every frame's header tells them. All but the number of users may change while running.

@@ -62,7 +62,8 @@ def test_three_users_with_their_own_settings_an_idle_one_and_an_empty_file(run, 
     for user, data in ((1, b""), (3, SENT["b"])):
         run(f"rx --user {user} --in x.sigmf --out got --detector ep")
         assert (tmp_path / "got").read_bytes() == data
-    assert run("rx --user 2 --in x.sigmf --out none", 3)["diagnosis"].startswith("idle")
+    for output in ("--out none", ""):
+        assert run(f"rx --user 2 --in x.sigmf {output}", 3)["diagnosis"].startswith("idle")
 
 
 def test_a_raw_capture_of_an_8_bit_radio_at_another_rate(run, tmp_path):
@@ -158,6 +159,7 @@ def test_pipes_work_and_gnu_radio_is_not_needed(run, tmp_path):
         ("tx --in x.sigmf-data --out x.sigmf-meta", "is an input"),
         ("rx --user 1 --in x.sigmf-meta --out .", "is a folder"),
         ("rx --user 1 --in x.sigmf-meta --out no/file", "no such folder"),
+        ("rx --user 1 --in x.sigmf-meta --out new/", "must name a file"),
         ("rx --user 1 --in absent.sigmf-data", "No such file"),
         ("rx --user 1 --in a", "--format and --sample-rate"),
         ("rx --user 1 --in a --format ci8 --sample-rate 1e6", "samples per symbol"),
@@ -178,3 +180,10 @@ def test_bad_input_is_named_and_changes_no_file(run, tmp_path, line, message):
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert message in run(line, 2)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("value", ["0", "nan", "1e308", "long"])
+def test_a_bad_number_names_its_flag(capsys, value):
+    with pytest.raises(SystemExit, match="2"):
+        main([*RX.split(), "--duration", value])
+    assert "--duration: must be a number above 0" in capsys.readouterr().err

@@ -69,6 +69,7 @@ def test_overflows_lose_only_the_frames_that_they_hit(tmp_path):
     hit = [(4, 5), (10, 13), (20, 21), (29, 30)]
     assert got["missing_ranges"] == [[start * PIECE, stop * PIECE] for start, stop in hit]
     assert (got["packets_ok"], got["packets_lost"], got["radio"]["overflows"]) == (24, 6, 4)
+    assert got["diagnosis"].startswith("overflow")
     expected = bytearray((tmp_path / "sent2").read_bytes())
     for start_, stop in got["missing_ranges"]:
         expected[start_:stop] = bytes(stop - start_)

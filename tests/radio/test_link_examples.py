@@ -1,13 +1,14 @@
 import argparse
 import json
 import random
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from companion import compile_examples, environment
+from companion import ROOT, compile_examples, environment
 from otfsnoma.cli import main
 from virtual_radio import VirtualRadio, finish, start_isolated
 
@@ -62,3 +63,11 @@ def test_the_usrp_transmitter_is_silent_without_a_frequency(compiled, tmp_path):
     assert result.returncode == 1
     assert "Set the frequency" in result.stderr
     assert not radio.logged("active")
+
+
+def test_the_manual_s_flowgraph_copies_a_file(tmp_path):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "packet-blocks.md").read_text(), re.DOTALL)
+    for name, content in (("flowgraph.py", code), ("far.bin", "far"), ("near.bin", "near" * 1000)):
+        (tmp_path / name).write_text(content)
+    run("flowgraph.py", tmp_path)
+    assert (tmp_path / "copy.bin").read_text() == "near" * 1000

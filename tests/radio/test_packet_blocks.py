@@ -237,3 +237,35 @@ def test_the_impairments_block_matches_the_array_class(ppm, chunk):
 def test_bad_parameters_fail_at_construction(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_an_endless_transmitter_ends_with_its_sink_and_an_error_ends_the_flowgraph(tmp_path):
+    (tmp_path / "file").write_bytes(bytes(100_000))
+    for changed in (False, True):
+        transmitter = otfsnoma.packet_transmitter(
+            LinkConfig([64], "none"), files=[tmp_path / "file"], repeat=0
+        )
+        if changed:
+            (tmp_path / "file").write_bytes(b"x" * 100_000)
+        graph = gr.top_block()
+        graph.connect(transmitter, blocks.head(8, 40 * FRAME_SAMPLES), blocks.null_sink(8))
+        finish(graph)
+        assert ("changed" in str(transmitter.error)) == changed
+
+
+def test_a_flowgraph_goes_on_after_it_has_been_locked():
+    graph = gr.top_block()
+    transmitter, receiver = otfsnoma.packet_transmitter(CONFIG), otfsnoma.packet_receiver(RATE)
+    graph.connect(transmitter, receiver)
+    got = listen(graph, receiver, "packets")
+    graph.start()
+    try:
+        for count in (1, 2):
+            post(transmitter, "in1", b"packet")
+            wait_until(lambda count=count: got.num_messages() == count)
+            graph.lock()
+            graph.unlock()
+    finally:
+        graph.stop()
+        graph.wait()
+    assert payloads(got) == [b"packet"] * 2

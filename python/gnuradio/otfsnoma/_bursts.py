@@ -24,7 +24,7 @@ class BurstSource(KeepsError, gr.sync_block):
 
     def __init__(self, name: str, sender: Sender) -> None:
         gr.sync_block.__init__(self, name, None, [np.complex64])
-        self.set_min_output_buffer(_BUFFER_FRAMES * FRAME_SAMPLES)
+        self.set_min_output_buffer(0, _BUFFER_FRAMES * FRAME_SAMPLES)
         self._sender = sender
         self._rest: Piece | None = None
 

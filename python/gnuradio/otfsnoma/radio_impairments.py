@@ -40,7 +40,7 @@ class radio_impairments(KeepsError, gr.basic_block):
             adc_bits=adc_bits,
         )
         gr.basic_block.__init__(self, "radio_impairments", [np.complex64], [np.complex64])
-        self.set_min_output_buffer(_BUFFER_SAMPLES)
+        self.set_min_output_buffer(0, _BUFFER_SAMPLES)
         self.set_relative_rate(1 + clock_offset_ppm * 1e-6)
         self._impair = impair
         self._rest: NDArray[np.complex64] = np.empty(0, np.complex64)

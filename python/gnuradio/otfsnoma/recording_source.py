@@ -39,7 +39,7 @@ class recording_source(KeepsError, gr.sync_block):
         recording = Recording(path, datatype, sample_rate)
         ratio = rate_ratio(recording.sample_rate, symbol_rate)
         gr.sync_block.__init__(self, "recording_source", None, [np.complex64])
-        self.set_min_output_buffer(_BUFFER_FRAMES * FRAME_SAMPLES)
+        self.set_min_output_buffer(0, _BUFFER_FRAMES * FRAME_SAMPLES)
         self._chunks = to_link_rate(_played(recording, repeat), ratio)
         self._rest: NDArray[np.complex64] = np.empty(0, np.complex64)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import math
 import signal
 import threading
 from collections.abc import Iterator
@@ -17,11 +16,13 @@ POLL_SECONDS = 0.05
 def above_zero(text: str) -> float:
     """An argparse type."""
     try:
-        if 0 < float(text) < math.inf:
+        if 0 < float(text) <= 1e12:
             return float(text)
     except ValueError:
         pass
-    raise argparse.ArgumentTypeError(f"must be a number above 0, such as 2.5 or 2e6, not {text!r}")
+    raise argparse.ArgumentTypeError(
+        f"must be a number above 0 and up to 1e12, such as 2.5 or 2e6, not {text!r}"
+    )
 
 
 @contextmanager

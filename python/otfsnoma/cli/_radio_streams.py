@@ -70,7 +70,7 @@ class Listener(gr.sync_block):
         self._queue: queue.SimpleQueue[NDArray[np.complex64]] = queue.SimpleQueue()
         self._taken = 0
         self.overflows = 0
-        radio.block.set_min_output_buffer(int(radio.sample_rate * _BACKLOG_SECONDS / 2))
+        radio.block.set_min_output_buffer(0, int(radio.sample_rate * _BACKLOG_SECONDS / 2))
 
     @contextmanager
     def chunks(self) -> Iterator[Iterator[NDArray[np.complex64]]]:

@@ -46,16 +46,16 @@ class Reception:
         self._deliver(self._receiver.flush())
         counts = dataclasses.asdict(self._receiver.statistics)
         report = counts | self._whole_run.values()
-        heard = self._whole_run.frames > 0
-        report["complete"] = heard and not counts["packets_lost"] and not counts["frames_failed"]
+        report["complete"] = counts["packets_ok"] > 0 and not (
+            counts["packets_lost"] or counts["frames_failed"]
+        )
         if isinstance(self._output, IncomingFile):
             report |= self._file_report(self._output, counts["packets_lost"])
         elif isinstance(self._output, UdpOutput):
             self._output.close()
             report["packets_dropped"] = self._output.dropped
             report["complete"] &= not self._output.dropped
-        fine = report["complete"] and counts["packets_ok"]
-        return report | {"diagnosis": None if fine else self._diagnosis(self._samples)}
+        return report | {"diagnosis": None if report["complete"] else self._diagnosis(self._samples)}
 
     def _file_report(self, incoming: IncomingFile, packets_lost: int) -> dict[str, Any]:
         result = incoming.close()

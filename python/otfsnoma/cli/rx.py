@@ -107,6 +107,8 @@ def run(args: argparse.Namespace) -> Status:
             "sample_rate": sample_rate,
         } | reception.close()
     report["radio"] = None if recording else radio.settings() | {"overflows": listener.overflows}
+    if not recording and listener.overflows and report["packets_ok"] and not report["complete"]:
+        report["diagnosis"] = "overflow: the radio dropped samples; lower the symbol rate, or free the CPU"
     (print_json if args.json else print_report)(report)
     return Status.DONE if report["complete"] else Status.DATA_LOST
 

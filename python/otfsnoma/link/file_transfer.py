@@ -100,6 +100,8 @@ class IncomingFile:
     """
 
     def __init__(self, path: str | os.PathLike[str], inputs: tuple[Path, ...] = ()) -> None:
+        if not os.path.basename(path):
+            raise ValueError(f"the output must name a file, not {str(path)!r}")
         self._path = Path(path)
         check_output(self._path, inputs)
         self._partial = None if is_stream(self._path) else Path(f"{self._path}{PARTIAL_SUFFIX}")

@@ -1,0 +1,73 @@
+"""The packet blocks' definitions, as Companion reads them."""
+
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from blocks.test_definitions import complaints, dragged_in, platform  # noqa: F401
+from gnuradio import otfsnoma
+
+
+@pytest.fixture
+def drag(platform):  # noqa: F811
+    return lambda name, parameters: dragged_in(platform, name, **parameters)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "ports"),
+    [
+        ("packet_transmitter", {}, ["in1", "in2", "0"]),
+        ("packet_transmitter", {"file1": "raw", "mode": "continuous"}, ["in2", "0"]),
+        ("packet_transmitter", {"config": "otfsnoma.LinkConfig([4] * 4)"}, ["in1", "in2", "in3", "in4", "0"]),
+        ("packet_receiver", {"detector": "ep"}, ["0", "packets", "frames", "symbols", "statistics"]),
+        ("packet_file_sink", {}, ["packets"]),
+        ("recording_source", {"path": "raw", "datatype": "cu8", "sample_rate": 3e6}, ["0"]),
+        ("radio_impairments", {}, ["0", "0"]),
+    ],
+)
+def test_valid_settings_make_a_block(drag, tmp_path, monkeypatch, name, parameters, ports):
+    monkeypatch.chdir(tmp_path)
+    Path("raw").touch()
+    block = drag(name, parameters)
+    assert not complaints(block)
+    assert [port.key for port in block.active_sinks + block.active_sources] == ports
+    made = eval(block.templates.render("make"), {"otfsnoma": otfsnoma})
+    assert isinstance(made, getattr(otfsnoma, name))
+    for callback in block.get_callbacks():
+        exec(callback, {"otfsnoma": otfsnoma, "self": SimpleNamespace(ours=made)})
+
+
+@pytest.mark.parametrize(
+    ("parameters", "expected"),
+    [
+        ({}, otfsnoma.LinkConfig()),
+        ({"users": 1, "qam1": 64, "rate1": "none"}, otfsnoma.LinkConfig([64], "none")),
+        ({"rate2": "3/4", "power": "0.9, 0.1"}, otfsnoma.LinkConfig((4, 4), ("1/2", "3/4"), (0.9, 0.1))),
+    ],
+)
+def test_the_config_variable_is_the_same_on_the_canvas_and_in_the_code(drag, parameters, expected):
+    block = drag("link_config", parameters)
+    assert not complaints(block)
+    changes = []
+    scope = {"otfsnoma": otfsnoma, "self": SimpleNamespace(set_ours=changes.append)}
+    exec("\n".join([block.get_var_make(), *block.get_callbacks()]), scope)
+    assert [block.parent_flowgraph.namespace["ours"], scope["ours"], *changes] == [expected] * 3
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "hint"),
+    [
+        ("link_config", {"power": "(0.9, 0.3)"}, "must sum to 1"),
+        ("link_config", {"rate1": "5/6"}, "code_rate must be"),
+        ("packet_transmitter", {"config": "otfsnoma.Config()"}, "LinkConfig"),
+        ("packet_transmitter", {"file3": "a.bin"}, "Only the users"),
+        ("packet_receiver", {"user": 5}, "user"),
+        ("packet_receiver", {"symbol_rate": 0}, "symbol_rate"),
+        ("packet_file_sink", {"path": ""}, "path"),
+        ("recording_source", {"datatype": "ci8", "sample_rate": 2e6}, "sample_rate"),
+        ("radio_impairments", {"iq_imbalance_db": 35}, "iq_imbalance_db"),
+    ],
+)
+def test_a_wrong_value_is_flagged_before_running(drag, name, parameters, hint):
+    assert hint in "\n".join(complaints(drag(name, parameters)))
