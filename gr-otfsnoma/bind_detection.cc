@@ -62,19 +62,20 @@ void detect(py::object config, int user, const std::string& name, int max_rounds
     });
 }
 
-void log_likelihood_ratios(py::object config, int user, py::buffer equalised_, py::buffer mse_, py::buffer out_) {
+void log_likelihood_ratios(py::object config, int user, py::buffer equalised_, py::buffer mse_, py::buffer rounds_, py::buffer out_) {
     const Constellation constellation = constellation_of(config, user);
     const int bits = constellation.bits_per_dimension();
     const Array<const Complex> equalised("equalised", equalised_, {kAnySize, kAnySize});
     const long frames = equalised.size(0), values = 2 * equalised.size(1);
     const Array<const float> mse("mse", mse_, {frames});
+    const Array<const std::int32_t> rounds("rounds", rounds_, {frames});
     const Array<float> out("out", out_, {frames, values * bits});
 
     const py::gil_scoped_release unlocked;
     [[maybe_unused]] const FlushDenormals flush;
     for (long f = 0; f < frames; ++f) {
         const float* z = reinterpret_cast<const float*>(equalised.data()) + f * values;
-        constellation.log_likelihood_ratios(z, values, mse.data()[f], out.data() + f * values * bits);
+        constellation.log_likelihood_ratios(z, values, mse.data()[f], rounds.data()[f] > user, out.data() + f * values * bits);
     }
 }
 

@@ -106,7 +106,10 @@ public:
     }
 
     // log P(1)/P(0) for the user's bits in each of `count` real values, first bit first.
-    void log_likelihood_ratios(const float* z, long count, float mse, float* out) const {
+    // `fed_back` says that z came from cancelling this user's own decisions. Wrong ones then tend to confirm each
+    // other, so large ratios are less sure than Gaussian noise implies, and are compressed.
+    void log_likelihood_ratios(const float* z, long count, float mse, bool fed_back, float* out) const {
+        constexpr float kKnee = 10;  // fitted to measured error rates
         const int bits = bits_per_dimension();
         for (long first = 0; first < count; first += kLanes, out += kLanes * bits) {
             const int lanes = int(std::min<long>(kLanes, count - first));
@@ -120,7 +123,8 @@ public:
                 Vec by_value[2] = {};
                 for (int rank = 0; rank < own().side; ++rank)
                     by_value[(rank ^ rank >> 1) >> (bits - 1 - bit) & 1] += by_rank[rank];
-                const Vec ratio = log(by_value[1]) - log(by_value[0]);
+                Vec ratio = log(by_value[1]) - log(by_value[0]);
+                if (fed_back) ratio = (ratio < 0 ? splat(-kKnee) : splat(kKnee)) * log(1.f + abs(ratio) * (1 / kKnee));
                 for (int lane = 0; lane < lanes; ++lane) out[lane * bits + bit] = ratio[lane];
             }
         }

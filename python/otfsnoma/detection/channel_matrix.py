@@ -21,6 +21,8 @@ class ChannelMatrix:
     def __init__(self, config: Config, taps: Array) -> None:
         self._taps = remove_prefix(config, taps.T.astype(complex))  # (L, N, M)
         self.shape = (config.doppler_bins, config.delay_bins)
+        #: The delays of the taps that are not zero throughout.
+        self.active = np.unique(np.flatnonzero(self._taps.any(axis=(1, 2))) % config.delay_bins)
         #: The mean power gain.
         self.energy = float(np.sum(abs(self._taps) ** 2)) / config.symbols_per_frame
 

@@ -76,7 +76,9 @@ class Detection:
         size = self.config.symbols_per_frame
         llr = np.empty((self.mse.size, size * bits_per_symbol(self._qam)), np.float32)
         equalised = self.equalised.reshape(-1, size)
-        native.log_likelihood_ratios(self.config, self.user, equalised, self.mse.ravel(), llr)
+        native.log_likelihood_ratios(
+            self.config, self.user, equalised, self.mse.ravel(), self.rounds.ravel(), llr
+        )
         return llr.reshape(*self.mse.shape, llr.shape[-1])
 
     @property

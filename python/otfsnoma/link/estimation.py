@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from .air_format import PILOT_PERIOD, PILOT_PHASES, PILOT_SEQUENCE, PILOTS, SLOT_LENGTH
+from .doppler_band import DOPPLER_BINS, half_width
 
 #: (PILOTS, PILOT_PERIOD): where in a frame's body each pilot's second period lies.
 PILOT_TIMES = SLOT_LENGTH * np.arange(PILOTS)[:, None] + PILOT_PERIOD + np.arange(PILOT_PERIOD)
@@ -25,10 +26,6 @@ KNOT_SPACING = SLOT_LENGTH // _KNOTS_PER_SLOT
 
 _PILOT_SPECTRUM = fft.fft(PILOT_SEQUENCE)
 _TIME_IN_PILOT = np.arange(PILOT_PERIOD, dtype=np.float32) - np.float32((PILOT_PERIOD - 1) / 2)
-_TAPER = np.kaiser(PILOTS, 5).astype(np.float32)[:, None]
-_DOPPLER_BINS = 128
-# The taper widens a band by about this many bins.
-_TAPER_BINS = 1
 
 
 class ChannelEstimate(NamedTuple):
@@ -78,11 +75,11 @@ class _Basis(NamedTuple):
 
 
 @functools.cache
-def _basis(half_width: int) -> _Basis:
+def _basis(reach: int) -> _Basis:
     centres = PILOT_TIMES.mean(axis=-1)
 
     def covariance(times: NDArray[Any]) -> NDArray[np.float64]:
-        return np.sinc(2 * half_width / _DOPPLER_BINS * (times[..., None] - centres) / SLOT_LENGTH)
+        return np.sinc(2 * reach / DOPPLER_BINS * (times[..., None] - centres) / SLOT_LENGTH)
 
     strengths, sequences = np.linalg.eigh(covariance(centres))
     strengths[strengths < 1e-9] = 0
@@ -98,7 +95,7 @@ class _Smoother:
     """The Wiener filter that suits these snapshots."""
 
     def __init__(self, snapshots: NDArray[np.complex64]) -> None:
-        self._basis = _basis(_doppler_half_width(snapshots))
+        self._basis = _basis(half_width(snapshots))
         power = abs(self._coefficients(snapshots)) ** 2
         strengths = self._basis.strengths[:, None]
         in_band = power[self._basis.strengths > 0.5]
@@ -137,16 +134,3 @@ class _Smoother:
 
 def _real_product(matrix: NDArray[np.float32], values: NDArray[np.complex64]) -> NDArray[np.complex64]:
     return (matrix @ np.ascontiguousarray(values).view(np.float32)).view(np.complex64)
-
-
-def _doppler_half_width(snapshots: NDArray[np.complex64]) -> int:
-    """The likeliest edge, in bins, of a spectrum that has one level inside the band and another outside."""
-    power = abs(fft.fft(snapshots * _TAPER, _DOPPLER_BINS, axis=0)) ** 2
-    spectrum = np.einsum("ft,t->f", power, np.sqrt(power.sum(axis=0))).astype(float) + 1e-30
-    half = _DOPPLER_BINS // 2
-    folded = spectrum[:half] + spectrum[: half - 1 : -1]
-    inside = np.arange(1, half)
-    level_inside = np.cumsum(folded)[:-1] / inside
-    level_outside = np.cumsum(folded[::-1])[-2::-1] / (half - inside)
-    cost = inside * np.log(level_inside) + (half - inside) * np.log(level_outside)
-    return max(1, int(inside[cost.argmin()]) - _TAPER_BINS)

@@ -33,6 +33,13 @@ class FrameFinder:
         self.clipped_at: int | None = None
         self._restart()
 
+    def _restart(self) -> None:
+        # Silence before the stream lets a frame start at its very first sample.
+        self._buffer: NDArray[np.complex64] = np.zeros(2 * SEARCH_GUARD, np.complex64)
+        self._start = self._searched = self.position - len(self._buffer)
+        self._arrived: list[NDArray[np.complex64]] = []
+        self._preambles: list[Preamble] = []
+
     def feed(self, samples: NDArray[np.complex64]) -> list[Candidate]:
         """Return the frames that these samples complete."""
         self._arrived.append(self._without_bad_values(samples))
@@ -51,13 +58,6 @@ class FrameFinder:
         candidates = self._cut(self.position + FRAME_SPAN.stop)
         self._restart()
         return candidates
-
-    def _restart(self) -> None:
-        # Silence before the stream lets a frame start at its very first sample.
-        self._buffer: NDArray[np.complex64] = np.zeros(2 * SEARCH_GUARD, np.complex64)
-        self._start = self._searched = self.position - len(self._buffer)
-        self._arrived: list[NDArray[np.complex64]] = []
-        self._preambles: list[Preamble] = []
 
     def _without_bad_values(self, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
         parts = samples.view(np.float32)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks import choice, complex_array, integer, kernel_array, positive
 from ..detection.detect import DETECTORS, MAX_ROUNDS, MAX_STEPS, MAX_THREADS
 from ..waveform.config import MAX_USERS
-from .air_format import FRAME_SAMPLES
+from .air_format import FRAME_SAMPLES, PREAMBLE_LENGTH
 from .frame_decoder import DecodedFrame, FrameDecoder
 from .frame_finder import Candidate, FrameFinder
 from .header import FRAME_NUMBERS, Header
@@ -58,6 +58,7 @@ class Receiver:
         self._statistics = Statistics()
         self._finder, self._joiner = FrameFinder(self._statistics), Joiner()
         self._next_number: int | None = None
+        self._frame_end = 0
         self._heard_at: int | None = None
         self._trouble: str | None = None
 
@@ -113,11 +114,14 @@ class Receiver:
         return [report for report in reports if report]
 
     def _account(self, position: int, frame: DecodedFrame) -> FrameReport | None:
+        if frame.header is None and position < self._frame_end:
+            return None  # data that looked like a preamble, as it does in about one frame in 500
         self._heard_at, self._trouble = position, _trouble(frame, self._decoder.user)
         counts = self._statistics
         if frame.header is None or frame.channel is None:
             counts.headers_failed += 1
             return None
+        self._frame_end = position + FRAME_SAMPLES - PREAMBLE_LENGTH
         self._count_gap(frame.header)
         crc_ok = None if frame.equalised is None else frame.payload is not None
         packets = self._joiner.feed(frame.payload or b"")

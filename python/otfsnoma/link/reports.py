@@ -22,7 +22,7 @@ class FrameReport:
     crc_ok:           whether this user's payload passed its CRC; None if the user was idle.
     packets:          the packets that it completed.
     snr_db:           the received power over the noise in one symbol rate of bandwidth.
-    frequency_offset: in Hz, with the mean Doppler shift.
+    frequency_offset: in Hz, at the middle of the band of Doppler shifts.
     equalised:        the payload's superposed symbols; None if the user was idle.
     """
 

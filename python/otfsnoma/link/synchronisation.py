@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .air_format import BODY_LENGTH, PILOT_PERIOD, PREAMBLE_LENGTH, SAMPLES_PER_SYMBOL
+from .air_format import BODY_LENGTH, PILOT_PERIOD, PILOTS, PREAMBLE_LENGTH, SAMPLES_PER_SYMBOL, SLOT_LENGTH
+from .doppler_band import band_centre
 from .estimation import PILOT_TIMES, pilot_responses
 from .pulse import PULSE_REACH, matched_filter
 
@@ -39,17 +40,23 @@ def synchronise(samples: NDArray[np.complex64], rough_frequency: float) -> Synch
     if not powers.max() > 1e-30:
         return None
     symbols = phases[powers.argmax()]
+    symbols *= np.float32(1 / math.sqrt(powers.max()))
     rest = _pilot_frequency(symbols[_MOST_LEAD:])
-    symbols *= tone(-rest, len(symbols), 1 / math.sqrt(powers.max()))
-    start = _MOST_LEAD - _lead(symbols[_MOST_LEAD - _USUAL_LEAD :])
+    pilots = symbols[_MOST_LEAD - _USUAL_LEAD + PILOT_TIMES]
+    snapshots = pilot_responses(
+        pilots * tone(-rest * SLOT_LENGTH, PILOTS)[:, None] * tone(-rest, PILOT_PERIOD)
+    )
+    rest += band_centre(snapshots) / SLOT_LENGTH
+    symbols *= tone(-rest, len(symbols))
+    start = _MOST_LEAD - _lead(snapshots)
     return Synchronised(symbols[start : start + BODY_LENGTH], rough_frequency + rest)
 
 
-def tone(frequency: float, count: int, amplitude: float = 1.0) -> NDArray[np.complex64]:
+def tone(frequency: float, count: int) -> NDArray[np.complex64]:
     """exp(2πi·frequency·n) for n below `count`, as an outer product, which needs few exponentials."""
     side = math.isqrt(count) + 1
     turns = np.outer([side, 1], 2j * np.pi * frequency * np.arange(side))
-    coarse, fine = (math.sqrt(amplitude) * np.exp(turns)).astype(np.complex64)
+    coarse, fine = np.exp(turns).astype(np.complex64)
     return np.outer(coarse, fine).ravel()[:count]
 
 
@@ -62,9 +69,9 @@ def _pilot_frequency(symbols: NDArray[np.complex64]) -> float:
     return float(np.angle(turn)) / (2 * np.pi * PILOT_PERIOD)
 
 
-def _lead(symbols: NDArray[np.complex64]) -> int:
+def _lead(snapshots: NDArray[np.complex64]) -> int:
     """How far before the strongest path the taps should begin: where the cyclic delay profile is emptiest."""
-    profile = np.sum(abs(pilot_responses(symbols[PILOT_TIMES])) ** 2, axis=0)
+    profile = np.sum(abs(snapshots) ** 2, axis=0)
     leads = np.arange(_LEAST_LEAD, _MOST_LEAD + 1)
     around_cut = (_USUAL_LEAD - leads)[:, None] + np.arange(-3, 3)
     return int(leads[profile[around_cut].sum(axis=-1).argmin()])

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import choice, integer, positive
+from .._checks import choice, integer, number
 from .power import OverlapWarning, overlaps, spaced_power
 from .qam import QAM_ORDERS
 
@@ -23,6 +23,8 @@ MAX_CHANNEL_VALUES = 1 << 26
 #: The paper's SNR gap between neighbouring users.
 USER_GAP_DB = 15.0
 _POWER_SUM_TOLERANCE = 1e-3
+# A weaker user would be lost in the rounding of single precision.
+_LEAST_POWER = 1e-10
 
 
 @dataclass(frozen=True, init=False)
@@ -108,7 +110,7 @@ def check_channel_length(config: Config, length: int) -> None:
 
 
 def _per_user(name: str, values: Any) -> tuple[Any, ...]:
-    if not isinstance(values, Sequence | np.ndarray) or isinstance(values, str):
+    if np.asarray(values, object).ndim != 1:
         raise ValueError(f"{name} must be a sequence with one entry per user, not {values!r}")
     if not 1 <= len(values) <= MAX_USERS:
         raise ValueError(f"{name} must list 1 to {MAX_USERS} users, not {len(values)}")
@@ -116,7 +118,7 @@ def _per_user(name: str, values: Any) -> tuple[Any, ...]:
 
 
 def _shares(power: Sequence[float], users: int) -> tuple[float, ...]:
-    shares = tuple(positive("power", share) for share in _per_user("power", power))
+    shares = tuple(number("power", share, _LEAST_POWER) for share in _per_user("power", power))
     total = math.fsum(shares)
     if len(shares) != users:
         raise ValueError(f"power lists {len(shares)} users, but qam lists {users}")

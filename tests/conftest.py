@@ -1,0 +1,17 @@
+import pytest
+from hypothesis import settings
+
+from otfsnoma import _kernels
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=_kernels.AVAILABLE, scope="module")
+def each_simd(request):
+    """Runs a module's tests once for each instruction set that this CPU has."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name, kernel in vars(_kernels.load(request.param)).items():
+            if not name.startswith("_"):
+                patch.setattr(_kernels.native, name, kernel)
+        yield request.param

@@ -1,0 +1,80 @@
+"""Random frames for the tests, and the paper's dense matrices to check against."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import dft
+
+import otfsnoma
+
+
+@dataclass
+class Frames:
+    config: otfsnoma.Config
+    labels: list
+    x: np.ndarray
+    r: np.ndarray
+    taps: np.ndarray
+    noise: float
+
+    def detect(self, user, detector="rz", **options):
+        return otfsnoma.detect(self.config, self.r, self.taps, self.noise, user, detector, **options)
+
+    def errors(self, user, detector="rz", **options):
+        """The symbol error rate of each frame."""
+        return np.mean(self.detect(user, detector, **options).labels != self.labels[user - 1], axis=-1)
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def _symbols(config, count, rng):
+    labels = [rng.integers(qam, size=(count, config.symbols_per_frame)) for qam in config.qam]
+    points = [otfsnoma.constellation(qam)[label] for qam, label in zip(config.qam, labels, strict=True)]
+    return labels, otfsnoma.superpose(config, points)
+
+
+def preset_frames(count, snr_db, qam=(4, 4), preset="paper", doppler=1000, seed=0, power=None):
+    """A new TDL channel for each frame. A seed gives the same symbols and fading at every SNR."""
+    scene = otfsnoma.PRESETS[preset]
+    config = otfsnoma.Config(64, 16, scene.config.cp_length, qam, power)
+    labels, x = _symbols(config, count, np.random.default_rng(seed))
+    channel = otfsnoma.TdlChannel(
+        scene.sample_rate, doppler=doppler, snr_db=snr_db, redraw_every=config.samples_per_frame, seed=seed
+    )
+    return Frames(config, labels, x, *channel.with_taps(otfsnoma.modulate(config, x)), channel.noise_variance)
+
+
+def random_frames(config, count, length, noise, change=0.2, seed=0):
+    """Any grid, through random taps that move by about `change` over an OFDM symbol."""
+    rng = np.random.default_rng(seed)
+    labels, x = _symbols(config, count, rng)
+    time = np.arange(config.samples_per_frame)[:, None] / (config.delay_bins + config.cp_length)
+    taps = gaussian(rng, count, 1, length) * np.exp(
+        1j * change * time * rng.standard_normal((count, 1, length))
+    )
+    taps /= np.linalg.norm(taps, axis=-1, keepdims=True)
+    s = np.pad(otfsnoma.modulate(config, x), [(0, 0), (length - 1, 0)])
+    r = sum(taps[..., lag] * s[:, length - 1 - lag :][:, : len(time)] for lag in range(length))
+    return Frames(config, labels, x, r + np.sqrt(noise) * gaussian(rng, *r.shape), taps, noise)
+
+
+def modulation_matrix(config):
+    """F_Nᴴ ⊗ A_cp"""
+    identity = np.eye(config.delay_bins)
+    add_prefix = np.vstack([identity[config.delay_bins - config.cp_length :], identity])
+    return np.kron(dft(config.doppler_bins, "sqrtn").conj(), add_prefix)
+
+
+def demodulation_matrix(config):
+    """F_N ⊗ R_cp"""
+    drop_prefix = np.eye(config.delay_bins + config.cp_length)[config.cp_length :]
+    return np.kron(dft(config.doppler_bins, "sqrtn"), drop_prefix)
+
+
+def dense_system(frames, index=0):
+    """The paper's G and y for one frame."""
+    taps, receive = frames.taps[index], demodulation_matrix(frames.config)
+    channel = sum(np.diag(taps[lag:, lag], -lag) for lag in range(taps.shape[1]))
+    return receive @ channel @ modulation_matrix(frames.config), receive @ frames.r[index]
