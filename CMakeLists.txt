@@ -26,6 +26,7 @@ endif()
 add_subdirectory(gr-otfsnoma)
 install(DIRECTORY python/otfsnoma python/gnuradio DESTINATION "${OTFSNOMA_PYTHON_DIR}"
     PATTERN __pycache__ EXCLUDE PATTERN *.so EXCLUDE)
+install(FILES python/_otfsnoma_command.py DESTINATION "${OTFSNOMA_PYTHON_DIR}")
 install(DIRECTORY grc/ DESTINATION "${share}/gnuradio/grc/blocks" FILES_MATCHING PATTERN *.block.yml)
 install(DIRECTORY examples/ DESTINATION "${share}/gnuradio/examples/otfsnoma" FILES_MATCHING PATTERN *.grc
     PATTERN __pycache__ EXCLUDE)

@@ -9,7 +9,7 @@ from installs import User
 WITHOUT_EXTRAS = """
 import sys
 sys.modules.update(dict.fromkeys(["sigmf", "rich", "matplotlib", "dask", "distributed", "PyQt5"]))
-from otfsnoma.cli import main
+from _otfsnoma_command import main
 sys.exit(main())
 """
 
@@ -19,6 +19,13 @@ def test_the_blocks_and_the_demo_need_no_more(tmp_path):
         sys.executable, "-c", WITHOUT_EXTRAS, "demo", "--in", __file__, "--in", __file__
     )
     assert "Throughput" in output
+
+
+def test_a_scipy_built_for_another_numpy_names_the_fix(tmp_path):
+    (tmp_path / "scipy.py").write_text("raise ValueError('numpy.dtype size changed')")
+    output = User(tmp_path).run(sys.executable, "-c", WITHOUT_EXTRAS, "doctor", status=1)
+    assert "numpy.dtype size changed" in output
+    assert "pip uninstall numpy" in output
 
 
 @pytest.mark.parametrize(
