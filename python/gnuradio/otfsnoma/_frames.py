@@ -16,10 +16,10 @@ from otfsnoma.waveform.qam import bits_per_symbol
 
 from ._errors import KeepsError, guarded
 
-#: The most taps in one frame of a taps stream, whose buffer holds four such frames.
+#: The most taps in one frame of a taps stream, whose buffer holds several such frames.
 MAX_FRAME_TAPS = 1 << 25
 
-# A call into Python costs as much as detecting two frames, so buffers hold two batches of about this size.
+# A call into Python costs as much as detecting several frames, so buffers hold two batches of about this size.
 _BATCH_ITEMS = 1 << 17
 _BATCH_BYTES = 1 << 24
 _WORK_CALLED_PRODUCE = -2
@@ -72,7 +72,7 @@ class FrameBlock(KeepsError, gr.basic_block):
         out_sig = gr.py_io_signature(len(outputs) - optional, len(outputs), [port.dtype for port in outputs])
         gr.basic_block.__init__(self, name, [port.dtype for port in inputs], out_sig)
         self._inputs, self._outputs = inputs, outputs
-        batch = batches * max(2, min(map(_frames_per_batch, [*inputs, *outputs])))
+        batch = max(2, batches * max(1, min(map(_frames_per_batch, [*inputs, *outputs]))))
         if optional < len(outputs):
             self._multiple = max(port.items for port in outputs)
             self._sizing_multiple = batch * self._multiple

@@ -40,7 +40,9 @@ class error_rate_meter(FrameBlock):
         label: str = "",
     ) -> None:
         bits, rate = bits_port(config, user), Port(np.float32, 1)
-        FrameBlock.__init__(self, "error_rate_meter", [bits, bits], [rate, rate], 2, _BATCHES)
+        FrameBlock.__init__(
+            self, "error_rate_meter", [bits, bits], [rate, rate], optional=2, batches=_BATCHES
+        )
         self._width = bits.items // config.symbols_per_frame
         self._window = None if window is None else integer("window", window, 1, MAX_WINDOW)
         self._max_bits = None if max_bits is None else integer("max_bits", max_bits, 0)

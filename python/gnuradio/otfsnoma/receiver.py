@@ -16,8 +16,6 @@ from otfsnoma._checks import choice, number
 from ._frames import Arrays, FrameBlock, bits_port, grid_port, samples_port, taps_port
 from ._tags import BAD_FRAME, CONFIG, MSE, NOISE_VARIANCE, ROUNDS
 
-_MAX_BATCHES = 4
-
 
 class receiver(FrameBlock):
     """One user's detector, given the samples and their true taps. See `otfsnoma.detect` for the tuning.
@@ -57,8 +55,10 @@ class receiver(FrameBlock):
         )
         # Detecting no frames checks the tuning.
         tuned(config, np.empty((0, samples.items)), np.empty((0, samples.items, 1)), 0.0, detector=detector)
-        batches = min(int(threads), _MAX_BATCHES)
-        FrameBlock.__init__(self, "receiver", [samples, taps], [ports[output], grid], 1, batches)
+        batches = 2 if threads == 1 else 4
+        FrameBlock.__init__(
+            self, "receiver", [samples, taps], [ports[output], grid], optional=1, batches=batches
+        )
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._config, self._detect, self._detector, self._output = config, tuned, detector, output
         self._tagged_config: Config | None = None
