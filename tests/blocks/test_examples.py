@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from companion import compile_examples, environment
+from companion import ROOT, compile_examples, environment
 
 DRIVER = Path(__file__).with_name("drive_window.py")
 
@@ -61,3 +61,8 @@ def test_every_control_of_the_dashboard_acts(folder):
     assert naive["ber"][1] > 5e-3
     assert noisy["ber"][0] > 0.03
     assert fairer["ber"][1] < noisy["ber"][1] / 5
+
+
+def test_the_manuals_flowgraph_runs(tmp_path):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "blocks.md").read_text(), re.DOTALL)
+    assert float(python(tmp_path, "-c", code)) < 1e-3
