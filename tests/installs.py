@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 
-#: Halves the time that the kernels take to compile.
+#: Compiles the kernels sooner.
 QUICK_BUILD = "-DCMAKE_CXX_FLAGS_RELEASE=-Og"
 
 _OURS = ("PYTHONPATH", "GRC_BLOCKS_PATH", "OTFSNOMA_SIMD", "VIRTUAL_ENV", "DISPLAY", "LD_PRELOAD")
