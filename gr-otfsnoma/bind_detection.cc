@@ -35,8 +35,8 @@ std::unique_ptr<Detector> make_detector(const std::string& name, const Problem& 
 }
 
 void detect(py::object config, int user, const std::string& name, int max_rounds, int max_steps, float tolerance,
-            int threads, py::buffer r_, py::buffer taps_, py::buffer noise_, py::buffer labels_,
-            py::buffer equalised_, py::buffer mse_, py::buffer rounds_) {
+            int threads, py::buffer r_, py::buffer taps_, py::buffer noise_, py::buffer labels_, py::buffer equalised_,
+            py::buffer mse_, py::buffer rounds_) {
     const Shape shape{config.attr("delay_bins").cast<int>(), config.attr("doppler_bins").cast<int>(),
                       config.attr("cp_length").cast<int>()};
     const Array<const Complex> r("r", r_, {kAnySize, shape.samples()});
@@ -56,13 +56,15 @@ void detect(py::object config, int user, const std::string& name, int max_rounds
     const py::gil_scoped_release unlocked;
     for_each_in_parallel(frames, threads, [&] {
         return [&, detector = make_detector(name, problem)](long f) {
-            detector->detect(r.data() + f * shape.samples(), taps.data() + f * shape.samples() * length, noise.data()[f],
-                             {labels.data() + f * size, equalised.data() + f * size, mse.data() + f, rounds.data() + f});
+            detector->detect(
+                r.data() + f * shape.samples(), taps.data() + f * shape.samples() * length, noise.data()[f],
+                {labels.data() + f * size, equalised.data() + f * size, mse.data() + f, rounds.data() + f});
         };
     });
 }
 
-void log_likelihood_ratios(py::object config, int user, py::buffer equalised_, py::buffer mse_, py::buffer rounds_, py::buffer out_) {
+void log_likelihood_ratios(py::object config, int user, py::buffer equalised_, py::buffer mse_, py::buffer rounds_,
+                           py::buffer out_) {
     const Constellation constellation = constellation_of(config, user);
     const int bits = constellation.bits_per_dimension();
     const Array<const Complex> equalised("equalised", equalised_, {kAnySize, kAnySize});
@@ -75,7 +77,8 @@ void log_likelihood_ratios(py::object config, int user, py::buffer equalised_, p
     [[maybe_unused]] const FlushDenormals flush;
     for (long f = 0; f < frames; ++f) {
         const float* z = reinterpret_cast<const float*>(equalised.data()) + f * values;
-        constellation.log_likelihood_ratios(z, values, mse.data()[f], rounds.data()[f] > user, out.data() + f * values * bits);
+        constellation.log_likelihood_ratios(z, values, mse.data()[f], rounds.data()[f] > user,
+                                            out.data() + f * values * bits);
     }
 }
 

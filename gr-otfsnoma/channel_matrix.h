@@ -11,7 +11,7 @@ public:
         : shape_(shape),
           length_(length),
           group_size_(long(shape.delays + kRowBlock - 1) * length),
-          taps_(shape.groups * group_size_),
+          taps_(new CVec[shape.groups * group_size_]),
           spectrum_(shape.groups * shape.delays),
           variation_(shape.groups),
           fft_(shape.delays, 1),
@@ -112,7 +112,7 @@ private:
     Shape shape_;
     int length_;
     long group_size_;
-    std::vector<CVec> taps_;
+    std::unique_ptr<CVec[]> taps_;  // not a vector, which would first be zeroed
     std::vector<Vec> spectrum_, variation_;
     Fft fft_;
     std::vector<CVec> mean_, response_;

@@ -28,7 +28,8 @@ inline std::vector<float> joint_levels(const Layer* first, const Layer* last) {
     for (const Layer* layer = first; layer < last; ++layer) {
         std::vector<float> longer;
         for (const float so_far : sums)
-            for (int rank = 0; rank < layer->side; ++rank) longer.push_back(so_far + layer->level(splat(float(rank)))[0]);
+            for (int rank = 0; rank < layer->side; ++rank)
+                longer.push_back(so_far + layer->level(splat(float(rank)))[0]);
         sums = std::move(longer);
     }
     return sums;
@@ -109,24 +110,10 @@ public:
     // `fed_back` says that z came from cancelling this user's own decisions. Wrong ones then tend to confirm each
     // other, so large ratios are less sure than Gaussian noise implies, and are compressed.
     void log_likelihood_ratios(const float* z, long count, float mse, bool fed_back, float* out) const {
-        constexpr float kKnee = 10;  // fitted to measured error rates
-        const int bits = bits_per_dimension();
-        for (long first = 0; first < count; first += kLanes, out += kLanes * bits) {
-            const int lanes = int(std::min<long>(kLanes, count - first));
-            Vec values{}, by_rank[8] = {};
-            if (lanes == kLanes)
-                values = load(z + first);
-            else
-                std::memcpy(&values, z + first, lanes * sizeof(float));
-            weigh(values, splat(1 / mse), [&](Vec, int rank, Vec weight) { by_rank[rank] += weight; });
-            for (int bit = 0; bit < bits; ++bit) {
-                Vec by_value[2] = {};
-                for (int rank = 0; rank < own().side; ++rank)
-                    by_value[(rank ^ rank >> 1) >> (bits - 1 - bit) & 1] += by_rank[rank];
-                Vec ratio = log(by_value[1]) - log(by_value[0]);
-                if (fed_back) ratio = (ratio < 0 ? splat(-kKnee) : splat(kKnee)) * log(1.f + abs(ratio) * (1 / kKnee));
-                for (int lane = 0; lane < lanes; ++lane) out[lane * bits + bit] = ratio[lane];
-            }
+        switch (bits_per_dimension()) {
+        case 1: return ratios<1>(z, count, mse, fed_back, out);
+        case 2: return ratios<2>(z, count, mse, fed_back, out);
+        default: return ratios<3>(z, count, mse, fed_back, out);
         }
     }
 
@@ -137,6 +124,34 @@ public:
     }
 
 private:
+    template <int kBits>
+    void ratios(const float* z, long count, float mse, bool fed_back, float* out) const {
+        constexpr float kKnee = 10;  // fitted to measured error rates
+        for (long first = 0; first < count; first += kLanes, out += kLanes * kBits) {
+            const int lanes = int(std::min<long>(kLanes, count - first));
+            Vec values{}, ones[kBits] = {}, zeros[kBits] = {};
+            if (lanes == kLanes)
+                values = load(z + first);
+            else
+                std::memcpy(&values, z + first, lanes * sizeof(float));
+            weigh(values, splat(1 / mse), [&](Vec, int rank, Vec weight) {
+                for (int bit = 0; bit < kBits; ++bit) {
+                    const Vec if_one = weight * float((rank ^ rank >> 1) >> (kBits - 1 - bit) & 1);
+                    ones[bit] += if_one;
+                    zeros[bit] += weight - if_one;
+                }
+            });
+            for (int bit = 0; bit < kBits; ++bit) {
+                Vec ratio = log(ones[bit] / zeros[bit]);
+                if (fed_back) ratio = (ratio < 0 ? splat(-kKnee) : splat(kKnee)) * log(1.f + abs(ratio) * (1 / kKnee));
+                if (kBits == 1 && lanes == kLanes)
+                    store(out, ratio);
+                else
+                    for (int lane = 0; lane < lanes; ++lane) out[lane * kBits + bit] = ratio[lane];
+            }
+        }
+    }
+
     std::vector<Layer> layers_;
     int user_;
     std::vector<float> levels_;

@@ -31,8 +31,7 @@ public:
           equaliser_(shape_, problem.channel_length, problem.solver),
           belief_(delay_doppler_grid(shape_)),
           ranks_(belief_),
-          row_mse_(shape_.width) {
-    }
+          row_mse_(shape_.width) {}
     virtual ~Detector() = default;
 
     void detect(const Complex* samples, const Complex* taps, double noise, const Result& result) {
@@ -56,7 +55,8 @@ protected:
     std::vector<ZoneDesign> zone_designs() const {
         std::vector<ZoneDesign> designs;
         const Layer* first = &constellation_.layer(0);
-        for (int j = 0; j < constellation_.users(); ++j) designs.emplace_back(first + j, first + constellation_.users());
+        for (int j = 0; j < constellation_.users(); ++j)
+            designs.emplace_back(first + j, first + constellation_.users());
         return designs;
     }
 

@@ -46,7 +46,8 @@ public:
         const double energy = channel_.energy();
         if (!(energy > 1e-12 && energy < 1e12)) return false;
         noise_ = float(std::clamp(noise * scale * scale, energy / kMaxSnr, energy * kMaxDamping));
-        for (int g = 0; g < shape_.groups; ++g) gather_group(shape_, g, samples, 1, scale, &received_[g * shape_.stride]);
+        for (int g = 0; g < shape_.groups; ++g)
+            gather_group(shape_, g, samples, 1, scale, &received_[g * shape_.stride]);
         variation_ = 0;
         for (int g = 0; g < shape_.groups; ++g) variation_ += sum(channel_.variation(g)) / float(shape_.dopplers);
         return true;
@@ -107,7 +108,8 @@ private:
         const CVec* y = &received_[group * shape_.stride];
         const float scale = unitary();
         if (believed)
-            channel_.apply(group, &believed_[group * shape_.stride], [&](int m, CVec hx) { out[m] = y[m] - hx * scale; });
+            channel_.apply(group, &believed_[group * shape_.stride],
+                           [&](int m, CVec hx) { out[m] = y[m] - hx * scale; });
         else
             std::copy_n(y, shape_.delays, out);
     }
@@ -149,7 +151,8 @@ private:
 
     // Compares complex multiplications per symbol. The count of steps is a fit to measurements.
     bool factoring_is_cheaper(float damping) const {
-        const float taps = float(channel_.active().size()), band = float(BandedFactor::bandwidth(channel_, shape_.delays));
+        const float taps = float(channel_.active().size()),
+                    band = float(BandedFactor::bandwidth(channel_, shape_.delays));
         const float steps = 2 + 2.5f * std::sqrt(variation_ / damping);
         const float iterating = steps * (2 * taps + 2 * std::log2(float(shape_.delays)) + 8);
         const float factoring = taps * taps + band * band * 0.7f + 2 * (2 * taps + 3 * band + 8);
@@ -163,7 +166,8 @@ private:
         if (!by_row_) return;
         const float predicted = response_.mse(noise_ / damping, noise_);
         for (int m = 0; m < shape_.delays; ++m) {
-            const float diagonal = std::max(1e-3f / channel_.energy(), sum(inverse_diagonal_[m]) / float(shape_.dopplers));
+            const float diagonal =
+                std::max(1e-3f / channel_.energy(), sum(inverse_diagonal_[m]) / float(shape_.dopplers));
             const float gain = std::max(1e-4f, 1 - damping_[m] * diagonal);
             row_gain_[m / kLanes][m % kLanes] = gain;
             row_factor_[m / kLanes][m % kLanes] = noise_ * diagonal / gain / predicted;

@@ -21,7 +21,8 @@ public:
             plan_convolution();
             return;
         }
-        for (int k = 0; k < length; ++k) roots_.push_back(Complex(std::polar(1.0, -2 * kPi * k / length)));
+        const std::complex<double> step = std::polar(1.0, -2 * kPi / length);
+        for (std::complex<double> root = 1; int(roots_.size()) < length; root *= step) roots_.push_back(Complex(root));
         scratch_.resize(length * batch);
     }
 

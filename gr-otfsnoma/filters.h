@@ -8,14 +8,14 @@ namespace otfsnoma {
 // out[n] = Σ_k taps[k]·samples[n + k].
 inline void correlate(const Complex* samples, const float* taps, int length, long count, Complex* out) {
     constexpr int kStep = kLanes / 2, kVectors = 8;
-    long n = 0;
-    for (; n + kVectors * kStep <= count; n += kVectors * kStep) {
+    const long whole = count - count % (kVectors * kStep);
+    for (long n = 0; n < whole; n += kVectors * kStep) {
         Vec total[kVectors] = {};
         for (int k = 0; k < length; ++k)
             for (int i = 0; i < kVectors; ++i) total[i] += taps[k] * load(samples + n + i * kStep + k);
         for (int i = 0; i < kVectors; ++i) store(out + n + i * kStep, total[i]);
     }
-    for (; n < count; ++n) {
+    for (long n = whole; n < count; ++n) {
         Complex total{};
         for (int k = 0; k < length; ++k) total += taps[k] * samples[n + k];
         out[n] = total;

@@ -51,32 +51,31 @@ template <class Function>
     return sum(total) / float(shape.size());
 }
 
-// Drops the prefixes of one group of a frame that has `depth` values per sample, and spreads its OFDM symbols
-// over the lanes: out[m·depth + l] is value l of sample m, times `scale`.
-inline void gather_group(const Shape& shape, int group, const Complex* frame, int depth, float scale, CVec* out) {
+// Spreads up to kLanes runs of `count` values, which start `apart`, over the lanes. The other lanes are zero.
+inline void gather_lanes(const Complex* first, long apart, int runs, long count, float scale, CVec* out) {
     const float* from[kLanes];
-    for (int lane = 0; lane < kLanes; ++lane) {
-        const long symbol = std::min(group * kLanes + lane, shape.dopplers - 1);
-        const long first = symbol * (shape.delays + shape.prefix) + shape.prefix;
-        from[lane] = reinterpret_cast<const float*>(frame + first * depth);
-    }
-    const Vec weight = masked(shape.symbols_in(group), splat(scale));
-    const long count = long(shape.delays) * depth;
-    long i = 0;
-    for (; i + kLanes / 2 <= count; i += kLanes / 2) {
-        Vec square[kLanes];
-        for (int lane = 0; lane < kLanes; ++lane) square[lane] = load(from[lane] + 2 * i);
+    for (int lane = 0; lane < kLanes; ++lane)
+        from[lane] = reinterpret_cast<const float*>(first + std::min(lane, runs - 1) * apart);
+    const Vec weight = masked(first_lanes(runs), splat(scale));
+    const auto gather = [&](long at, size_t values) __attribute__((always_inline)) {
+        Vec square[kLanes] = {};
+        for (int lane = 0; lane < kLanes; ++lane)
+            std::memcpy(&square[lane], from[lane] + 2 * at, values * sizeof(Complex));
         transpose(square);
-        for (int k = 0; k < kLanes / 2; ++k) out[i + k] = CVec{square[2 * k], square[2 * k + 1]} * weight;
-    }
-    for (; i < count; ++i) {
-        CVec value{};
-        for (int lane = 0; lane < kLanes; ++lane) {
-            value.re[lane] = from[lane][2 * i];
-            value.im[lane] = from[lane][2 * i + 1];
-        }
-        out[i] = value * weight;
-    }
+        for (size_t k = 0; k < values; ++k) out[at + k] = CVec{square[2 * k], square[2 * k + 1]} * weight;
+    };
+    constexpr long kStep = kLanes / 2;
+    const long whole = count / kStep * kStep;
+    for (long i = 0; i < whole; i += kStep) gather(i, kStep);
+    for (long i = whole; i < count; ++i) gather(i, 1);
+}
+
+// Drops the prefixes of one group of a frame that has `depth` values per sample: out[m·depth + l] is value l of
+// sample m, times `scale`.
+inline void gather_group(const Shape& shape, int group, const Complex* frame, int depth, float scale, CVec* out) {
+    const long apart = long(shape.delays + shape.prefix) * depth;
+    const Complex* first = frame + group * kLanes * apart + shape.prefix * depth;
+    gather_lanes(first, apart, std::min(kLanes, shape.dopplers - group * kLanes), shape.delays * depth, scale, out);
 }
 
 // F_N and its inverse along the time axis, each √N times larger than the unitary transform.
@@ -103,7 +102,7 @@ private:
     CVec* square(int group, int column) { return &by_symbol_[group * kLanes * shape_.width + column]; }
 
     static void turn(const CVec* in, int in_step, CVec* out, int out_step) {
-        for (Vec CVec::*part : {&CVec::re, &CVec::im}) {
+        for (Vec CVec::* part : {&CVec::re, &CVec::im}) {
             Vec rows[kLanes];
             for (int i = 0; i < kLanes; ++i) rows[i] = in[i * in_step].*part;
             transpose(rows);

@@ -33,8 +33,8 @@ public:
     // The paper's algorithm 2: the whole frame as one system with no preconditioner, until ‖b − Hx‖² is
     // `tolerance`. Reports each step to `observe`.
     template <class Observe>
-    void solve_plain(const ChannelMatrix& channel, const float* root_damping, int max_steps, float tolerance,
-                     CVec* x, Observe observe) {
+    void solve_plain(const ChannelMatrix& channel, const float* root_damping, int max_steps, float tolerance, CVec* x,
+                     Observe observe) {
         const auto converged = [&](Vec, Vec phi_bar) {
             Vec damped{};
             for_each_row(shape_.groups, [&](int i, int m) { damped += norm(x[i] * root_damping[m]); });
@@ -55,8 +55,8 @@ private:
 
     // u is stored times β, and v and p = P·v times α, so that each vector is passed over once per step.
     template <bool kCoupled, class Precondition, class Converged, class Observe>
-    void iterate(const ChannelMatrix& channel, int first, int groups, const float* root_damping, int max_steps,
-                 CVec* x, Precondition precondition, Converged converged, Observe observe) {
+    void iterate(const ChannelMatrix& channel, int first, int groups, const float* root_damping, int max_steps, CVec* x,
+                 Precondition precondition, Converged converged, Observe observe) {
         const auto length = [](Vec squares) { return sqrt(max(kCoupled ? splat(sum(squares)) : squares, Vec{})); };
         CVec *u = u_.data(), *u_damped = u_damped_.data(), *v = v_.data(), *p = p_.data(), *w = w_.data();
         Vec squares{};

@@ -27,7 +27,8 @@ private:
             if (j == constellation_.user()) return {estimate, mse, j + 1, true};
             miscancelled += layer.power * layer.error_energy() * float(zones_[j].wrong(mse, 0));
             left = 0;
-            for (int weaker = j + 1; weaker < constellation_.users(); ++weaker) left += constellation_.layer(weaker).power;
+            for (int weaker = j + 1; weaker < constellation_.users(); ++weaker)
+                left += constellation_.layer(weaker).power;
         }
     }
 

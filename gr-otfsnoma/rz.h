@@ -62,11 +62,16 @@ private:
     bool settled(float power) {
         measure_rows(power);
         const Grid& z = equaliser_.estimate();
-        const auto doubt = [&](int i, int column) {
+        float allowance = kNegligibleDoubt * float(shape_.size());
+        for (int column = 0; column < shape_.width && allowance > 0; ++column) {
             const Vec precision = 1.f / row_mse_[column];
-            return constellation_.posterior(z[i].re, precision).doubt + constellation_.posterior(z[i].im, precision).doubt;
-        };
-        return mean_over_grid(shape_, doubt) < kNegligibleDoubt;
+            Vec doubt{};
+            for (size_t i = column; i < z.size(); i += shape_.width)
+                doubt += constellation_.posterior(z[i].re, precision).doubt +
+                         constellation_.posterior(z[i].im, precision).doubt;
+            allowance -= sum(masked(shape_.delays_in(column), doubt));
+        }
+        return allowance > 0;
     }
 
     double zone_width(int j, int round, float mse) const {

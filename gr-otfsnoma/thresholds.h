@@ -21,7 +21,8 @@ public:
         for (size_t first = 0; first < weaker.size(); first += run) {
             double mean = 0;
             for (size_t i = first; i < first + run; ++i) mean += weaker[i] / double(run);
-            for (size_t i = first; i < first + run; ++i) spread_ += std::pow(weaker[i] - mean, 2) / double(weaker.size());
+            for (size_t i = first; i < first + run; ++i)
+                spread_ += std::pow(weaker[i] - mean, 2) / double(weaker.size());
             margins_.push_back(1 - mean / unit_);
         }
     }

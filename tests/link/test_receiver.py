@@ -172,7 +172,11 @@ def test_a_minute_of_noise_gives_nothing_in_flat_memory():
         (lambda: np.rint(gaussian(np.random.default_rng(0), 200_000)), 1, "no signal"),
         (lambda: otfsnoma.RadioImpairments(2 * RATE, gain_db=20, adc_bits=12)(burst(2)), 2, "clipping"),
         (lambda: noisy(np.pad(burst(1)[:1100], (0, 30_000))), 1, "header fails"),
-        (lambda: noisy(burst(2), 12), 2, "SNR too low for user 2: the payload fails at 12 dB"),
+        (
+            lambda: noisy(burst(2), 12),
+            2,
+            "SNR too low for user 2, or samples lost: the payload fails at 12 dB",
+        ),
         (lambda: noisy(burst(1)), 3, "idle: the frames, which have 2 users, carry nothing for user 3"),
     ],
 )

@@ -14,6 +14,7 @@ OPTIONAL = {
     "matplotlib": Package("plots", "python3-matplotlib"),
     "rich": Package("tables and progress bars", "python3-rich"),
     "sigmf": Package("recordings", None),
+    "threadpoolctl": Package("benchmarks", "python3-threadpoolctl"),
 }
 
 

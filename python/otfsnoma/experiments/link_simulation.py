@@ -14,10 +14,11 @@ from ..channel.impairments import RadioImpairments
 from ..channel.tdl import TdlChannel
 from ..link import air_format as air
 from ..link.config import LinkConfig
-from ..link.estimation import KNOT_SPACING, ChannelEstimate
 from ..link.frame_decoder import FrameDecoder
-from ..link.pulse import PULSE, matched_filter
+from ..link.front_end import ChannelEstimate, Frame
+from ..link.pulse import PULSE
 from ..link.receiver import MAX_LIVE_ROUNDS, MAX_LIVE_STEPS, Receiver
+from ..link.slepian import KNOT_TIMES
 from ..link.transmitter import Transmitter
 
 _BACK_OFF_DB = 15.0
@@ -99,28 +100,21 @@ class LinkScenario:
         lost, previous = 0, None
         for current in self.transmissions(frames, with_taps=True):
             if previous is not None:
-                lost += decoder.decode_symbols(*_truth(channel, previous, current)).payload is None
+                lost += decoder.decode_frame(_truth(channel, previous, current)).payload is None
             previous = current
         return lost
 
 
-def _truth(
-    channel: TdlChannel, frame: Transmission, following: Transmission
-) -> tuple[NDArray[np.complex64], ChannelEstimate]:
+def _truth(channel: TdlChannel, frame: Transmission, following: Transmission) -> Frame:
     """A frame's symbols at the better sampling phase, and the symbol-spaced taps that they went through."""
     assert frame.taps is not None and following.taps is not None
     step, reach = air.SAMPLES_PER_SYMBOL, len(PULSE) // 2
-    filtered = matched_filter(np.concatenate([frame.samples, following.samples[: 8 * reach]]))
+    filtered = np.correlate(np.concatenate([frame.samples, following.samples[: 8 * reach]]), PULSE)
     first = step * (air.PREAMBLE_LENGTH - _TRUE_LEAD) + channel.latency
     phase = max(range(step), key=lambda phase: np.sum(abs(filtered[first + phase :: step]) ** 2))
     symbols = filtered[first + phase :: step][: air.BODY_LENGTH]
 
-    knot_times = (
-        first
-        + phase
-        + reach
-        + step * KNOT_SPACING * np.arange(-1, air.PILOTS * air.SLOT_LENGTH // KNOT_SPACING + 3)
-    )
+    knot_times = first + phase + reach + step * KNOT_TIMES
     inside = knot_times < air.FRAME_SAMPLES
     later = np.minimum(knot_times[~inside] - air.FRAME_SAMPLES, len(following.taps) - 1)
     paths = np.concatenate([frame.taps[knot_times[inside]], following.taps[later]])
@@ -132,4 +126,4 @@ def _truth(
     )
     both_pulses = np.interp(lags, np.arange(-2 * reach, 2 * reach + 1), np.convolve(PULSE, PULSE), 0, 0)
     knots = np.einsum("tk,kl->tl", paths, both_pulses) * math.sqrt(step * air.SIGNAL_POWER)
-    return symbols, ChannelEstimate(knots.astype(np.complex64), channel.noise_variance, 0.0)
+    return Frame(symbols, 0.0, ChannelEstimate(knots.astype(np.complex64), channel.noise_variance, 0.0))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,15 @@ from numpy.typing import NDArray
 from ..detection.detect import Detection, detect
 from ..waveform.config import Config
 from .air_format import HEADER_BLOCKS, HEADER_GRID, PAYLOAD_BLOCKS
-from .demodulation import Blocks, clean_and_estimate, cyclic_blocks
-from .estimation import ChannelEstimate
+from .front_end import Blocks, Frame, FrontEnd
 from .header import HEADER_CODEC, Header, unpack_header
-from .synchronisation import synchronise
 
 
 @dataclass
 class DecodedFrame:
     """How far a frame got. Each field stays None unless the step before it worked."""
 
-    frequency: float = 0.0
-    channel: ChannelEstimate | None = None
+    frame: Frame | None = None
     header: Header | None = None
     header_fault: str | None = None
     equalised: NDArray[np.complex64] | None = None
@@ -35,19 +32,15 @@ class FrameDecoder:
     detector: str
     max_rounds: int
     max_steps: int
+    front_end: FrontEnd = field(default_factory=FrontEnd)
 
     def decode(self, samples: NDArray[np.complex64], rough_frequency: float) -> DecodedFrame:
         """Decode the samples of FRAME_SPAN."""
-        frame = synchronise(samples, rough_frequency)
-        if frame is None:
-            return DecodedFrame()
-        decoded = self.decode_symbols(*clean_and_estimate(frame))
-        decoded.frequency = frame.frequency
-        return decoded
+        frame = self.front_end.frame(samples, rough_frequency)
+        return DecodedFrame() if frame is None else self.decode_frame(frame)
 
-    def decode_symbols(self, symbols: NDArray[np.complex64], channel: ChannelEstimate) -> DecodedFrame:
-        decoded = DecodedFrame(channel=channel)
-        blocks = cyclic_blocks(symbols, channel)
+    def decode_frame(self, frame: Frame) -> DecodedFrame:
+        decoded, blocks = DecodedFrame(frame), self.front_end.cyclic_blocks(frame)
         detection = self._detect(HEADER_GRID, blocks, HEADER_BLOCKS, 1, "rz", max_rounds=1)
         if (data := HEADER_CODEC.decode(detection.llr, HEADER_CODEC.capacity)) is None:
             return decoded

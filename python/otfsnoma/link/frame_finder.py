@@ -8,14 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .air_format import PREAMBLE_LENGTH, SAMPLES_PER_SYMBOL
-from .preamble import SEARCH_GUARD, SEARCH_STEP, SEARCH_WINDOW, Preamble, find_preambles
+from .front_end import FRAME_SPAN
+from .preamble import HOP, SEARCH_OVERLAP, SEARCH_STEP, Preamble, find_preambles
 from .reports import Statistics
-from .synchronisation import FRAME_SPAN
 
 # Larger values would overflow single precision when they are squared and summed.
 _LARGEST_SAMPLE = 1e12
-# Windows searched at once, which stay in the cache.
-_SEARCH_BATCH = 4
 
 
 class Candidate(NamedTuple):
@@ -35,7 +33,7 @@ class FrameFinder:
 
     def _restart(self) -> None:
         # Silence before the stream lets a frame start at its very first sample.
-        self._buffer: NDArray[np.complex64] = np.zeros(2 * SEARCH_GUARD, np.complex64)
+        self._buffer: NDArray[np.complex64] = np.zeros(HOP, np.complex64)
         self._start = self._searched = self.position - len(self._buffer)
         self._arrived: list[NDArray[np.complex64]] = []
         self._preambles: list[Preamble] = []
@@ -45,19 +43,23 @@ class FrameFinder:
         self._arrived.append(self._without_bad_values(samples))
         self.position += len(samples)
         frame_end = self._preambles[0].position + FRAME_SPAN.stop if self._preambles else np.inf
-        if self.position < min(self._searched + SEARCH_WINDOW, frame_end):
+        if self.position < min(self._searched + SEARCH_STEP + SEARCH_OVERLAP, frame_end):
             return []
-        self._buffer, self._arrived = np.concatenate([self._buffer, *self._arrived]), []
-        while self._searched + SEARCH_WINDOW <= self.position:
-            self._search()
-        return self._cut(self.position)
+        return self._advance()
 
     def flush(self) -> list[Candidate]:
         """Return the frames that were begun, with silence for what they lack."""
-        self._buffer = np.concatenate([self._buffer, *self._arrived, np.zeros(FRAME_SPAN.stop, np.complex64)])
-        candidates = self._cut(self.position + FRAME_SPAN.stop)
+        self._arrived.append(np.zeros(FRAME_SPAN.stop, np.complex64))
+        candidates = self._advance()
         self._restart()
         return candidates
+
+    def _advance(self) -> list[Candidate]:
+        self._buffer, self._arrived = np.concatenate([self._buffer, *self._arrived]), []
+        unsearched = self._buffer[self._searched - self._start :]
+        if (steps := (len(unsearched) - SEARCH_OVERLAP) // SEARCH_STEP) > 0:
+            self._search(unsearched[: steps * SEARCH_STEP + SEARCH_OVERLAP])
+        return self._cut()
 
     def _without_bad_values(self, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
         parts = samples.view(np.float32)
@@ -67,10 +69,7 @@ class FrameFinder:
         self._statistics.bad_samples += len(good) - int(good.sum())
         return np.where(good, samples, np.complex64(0))
 
-    def _search(self) -> None:
-        samples = self._buffer[self._searched - self._start :][
-            : SEARCH_WINDOW + (_SEARCH_BATCH - 1) * SEARCH_STEP
-        ]
+    def _search(self, samples: NDArray[np.complex64]) -> None:
         for preamble in find_preambles(samples, self._searched):
             previous = self._preambles[-1] if self._preambles else None
             if (
@@ -80,14 +79,14 @@ class FrameFinder:
                 self._preambles.append(preamble)
             elif preamble.score > previous.score:
                 self._preambles[-1] = preamble
-        for first in range(0, len(samples) - SEARCH_WINDOW + 1, SEARCH_STEP):
+        for first in range(0, len(samples) - SEARCH_OVERLAP, SEARCH_STEP):
             self._searched += SEARCH_STEP
             if clipped := _count_clipped(samples[first : first + SEARCH_STEP].view(np.float32)):
                 self._statistics.clipped_samples += clipped
                 self.clipped_at = self._searched
 
-    def _cut(self, end: int) -> list[Candidate]:
-        candidates = []
+    def _cut(self) -> list[Candidate]:
+        candidates, end = [], self._start + len(self._buffer)
         while self._preambles and self._preambles[0].position + FRAME_SPAN.stop <= end:
             preamble = self._preambles.pop(0)
             at = preamble.position - self._start

@@ -1,4 +1,4 @@
-"""The root-raised-cosine pulse, as the transmitter's filter and as the matched filter."""
+"""The root-raised-cosine pulse, and the transmitter's filter."""
 
 from __future__ import annotations
 
@@ -26,21 +26,10 @@ def _root_raised_cosine() -> NDArray[np.float32]:
 PULSE = _root_raised_cosine()
 
 
-def matched_filter(samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
-    """Filter by the pulse, at the places where it lies wholly inside `samples`."""
-    return _correlate(samples, PULSE)
-
-
 def shape(symbols: NDArray[np.complex64], gain: float) -> NDArray[np.complex64]:
     """Turn symbols into samples. The first 2·PULSE_REACH symbols are history, and give none of their own."""
-    out = np.empty((len(symbols) - 2 * PULSE_REACH, SAMPLES_PER_SYMBOL), np.complex64)
+    out = np.empty((SAMPLES_PER_SYMBOL, len(symbols) - 2 * PULSE_REACH), np.complex64)
     by_phase = np.append(PULSE, [0] * (SAMPLES_PER_SYMBOL - 1)).reshape(-1, SAMPLES_PER_SYMBOL).T
     for phase, taps in enumerate(by_phase):
-        out[:, phase] = _correlate(symbols, (gain * taps[::-1]).astype(np.float32))
-    return out.ravel()
-
-
-def _correlate(samples: NDArray[np.complex64], taps: NDArray[np.float32]) -> NDArray[np.complex64]:
-    out = np.empty(len(samples) - len(taps) + 1, np.complex64)
-    native.correlate(samples, taps, out)
-    return out
+        native.correlate(symbols, (gain * taps[::-1]).astype(np.float32), out[phase])
+    return np.stack(list(out), axis=-1).ravel()

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 
 from numpy.typing import ArrayLike
 
@@ -20,8 +22,10 @@ from .reports import FrameReport, Statistics, snr_db
 MAX_LIVE_ROUNDS = 4
 MAX_LIVE_STEPS = 15
 
-# Samples are taken in pieces of this size, which bounds the memory of one call.
-_PIECE = 16 * FRAME_SAMPLES
+# Samples are searched in pieces of this size, so that decoding starts while the search goes on.
+_PIECE = 2 * FRAME_SAMPLES
+# At most this many frames for each thread wait to be decoded, which bounds the memory of one call.
+_BACKLOG = 4
 # What happened this many samples ago no longer explains anything.
 _LATELY = 200 * FRAME_SAMPLES
 
@@ -55,6 +59,7 @@ class Receiver:
         )
         threads = integer("threads", threads, 1, MAX_THREADS)
         self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self._backlog = _BACKLOG * threads
         self._statistics = Statistics()
         self._finder, self._joiner = FrameFinder(self._statistics), Joiner()
         self._next_number: int | None = None
@@ -79,14 +84,12 @@ class Receiver:
     def feed(self, samples: ArrayLike) -> list[FrameReport]:
         """Take the next samples, and report the frames that they complete. How they are cut does not matter."""
         samples = complex_array("samples", samples).ravel()
-        reports = []
-        for start in range(0, len(samples), _PIECE):
-            reports += self._decode(self._finder.feed(kernel_array(samples[start : start + _PIECE])))
-        return reports
+        pieces = (kernel_array(samples[start : start + _PIECE]) for start in range(0, len(samples), _PIECE))
+        return self._reports(found for piece in pieces for found in self._finder.feed(piece))
 
     def flush(self) -> list[FrameReport]:
         """End the stream: try the frame that was begun, and count a packet that was begun as lost."""
-        reports = self._decode(self._finder.flush())
+        reports = self._reports(self._finder.flush())
         self._joiner.finish()
         return reports
 
@@ -102,36 +105,49 @@ class Receiver:
     def _lately(self, position: int | None) -> bool:
         return position is not None and self._finder.position - position < _LATELY
 
-    def _decode(self, candidates: list[Candidate]) -> list[FrameReport]:
-        mapper = self._pool.map if self._pool and len(candidates) > 1 else map
-        frames = mapper(
-            lambda found: self._decoder.decode(found.samples, found.preamble.frequency), candidates
-        )
-        reports = (
-            self._account(found.preamble.position, frame)
-            for found, frame in zip(candidates, frames, strict=True)
-        )
-        return [report for report in reports if report]
+    def _reports(self, candidates: Iterable[Candidate]) -> list[FrameReport]:
+        return [report for result in self._decode(candidates) if (report := self._account(*result))]
 
-    def _account(self, position: int, frame: DecodedFrame) -> FrameReport | None:
-        if frame.header is None and position < self._frame_end:
+    def _decode(self, candidates: Iterable[Candidate]) -> Iterator[tuple[int, DecodedFrame]]:
+        def decode(found: Candidate) -> tuple[int, DecodedFrame]:
+            return found.preamble.position, self._decoder.decode(found.samples, found.preamble.frequency)
+
+        if self._pool is None:
+            yield from map(decode, candidates)
+            return
+        under_way: deque[Future[tuple[int, DecodedFrame]]] = deque()
+        for found in candidates:
+            under_way.append(self._pool.submit(decode, found))
+            if len(under_way) > self._backlog:
+                yield under_way.popleft().result()
+        yield from (future.result() for future in under_way)
+
+    def _account(self, position: int, decoded: DecodedFrame) -> FrameReport | None:
+        if decoded.header is None and position < self._frame_end:
             return None  # data that looked like a preamble, as it does in about one frame in 500
-        self._heard_at, self._trouble = position, _trouble(frame, self._decoder.user)
+        self._heard_at, self._trouble = position, _trouble(decoded, self._decoder.user)
         counts = self._statistics
-        if frame.header is None or frame.channel is None:
+        if decoded.header is None or decoded.frame is None:
             counts.headers_failed += 1
             return None
         self._frame_end = position + FRAME_SAMPLES - PREAMBLE_LENGTH
-        self._count_gap(frame.header)
-        crc_ok = None if frame.equalised is None else frame.payload is not None
-        packets = self._joiner.feed(frame.payload or b"")
+        self._count_gap(decoded.header)
+        crc_ok = None if decoded.equalised is None else decoded.payload is not None
+        packets = self._joiner.feed(decoded.payload or b"")
         counts.frames_ok += crc_ok is True
         counts.frames_failed += crc_ok is False
         counts.frames_idle += crc_ok is None
         counts.packets_ok += len(packets)
-        snr, offset = snr_db(frame.channel), frame.frequency * self._symbol_rate
+        snr, offset = snr_db(decoded.frame.channel), decoded.frame.frequency * self._symbol_rate
         return FrameReport(
-            position, frame.header.number, crc_ok, packets, snr, offset, frame.equalised, frame.channel
+            position,
+            decoded.header.number,
+            crc_ok,
+            packets,
+            snr,
+            offset,
+            decoded.equalised,
+            decoded.frame.channel,
         )
 
     def _count_gap(self, header: Header) -> None:
@@ -143,18 +159,20 @@ class Receiver:
         self._next_number = header.number + 1
 
 
-def _trouble(frame: DecodedFrame, user: int) -> str | None:
-    if frame.payload is not None:
+def _trouble(decoded: DecodedFrame, user: int) -> str | None:
+    if decoded.payload is not None:
         return None
-    snr = "" if frame.channel is None else f" at {snr_db(frame.channel):.0f} dB"
-    if frame.header is None:
+    snr = "" if decoded.frame is None else f" at {snr_db(decoded.frame.channel):.0f} dB"
+    if decoded.header is None:
         cause = f"its CRC is wrong{snr}; the signal is weak, cut short, or at another symbol rate"
-        return f"header fails: {frame.header_fault or cause}"
-    if user not in frame.header.active_users:
-        return f"idle: the frames, which have {len(frame.header.layers)} users, carry nothing for user {user}"
-    layer = frame.header.layers[user - 1]
-    share = frame.header.grid().power[frame.header.active_users.index(user)]
+        return f"header fails: {decoded.header_fault or cause}"
+    if user not in decoded.header.active_users:
+        return (
+            f"idle: the frames, which have {len(decoded.header.layers)} users, carry nothing for user {user}"
+        )
+    layer = decoded.header.layers[user - 1]
+    share = decoded.header.grid().power[decoded.header.active_users.index(user)]
     return (
-        f"SNR too low for user {user}: the payload fails{snr}, with {layer.qam}-QAM, "
+        f"SNR too low for user {user}, or samples lost: the payload fails{snr}, with {layer.qam}-QAM, "
         f"code rate {layer.code_rate} and {share:.1%} of the power"
     )

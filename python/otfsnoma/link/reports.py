@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .air_format import BLOCKS, SLOT_LENGTH
-from .estimation import KNOT_SPACING, ChannelEstimate
+from .front_end import ChannelEstimate
+from .slepian import KNOT_SPACING
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,7 @@ class FrameReport:
 
 
 def snr_db(channel: ChannelEstimate) -> float:
-    signal = float(np.sum(abs(channel.knots) ** 2)) / len(channel.knots)
-    return 10 * math.log10(max(signal / channel.noise, 1e-6))
+    return 10 * math.log10(max(float(channel.delay_profile().sum()) / channel.noise, 1e-6))
 
 
 @dataclass
