@@ -119,3 +119,12 @@ def test_a_run_stopped_before_its_first_frame_can_be_read_and_drawn(tmp_path):
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
     with pytest.raises(ValueError, match="suffix"):
         results.save(tmp_path / "a.txt")
+
+
+def test_the_manuals_example_runs_and_its_tables_name_every_column(tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(manual.split("```python")[1].split("```")[0], names)
+    assert (tmp_path / "run.pdf").exists()
+    assert [column for column in names["results"].rows[0] if f"`{column}`" not in manual] == []

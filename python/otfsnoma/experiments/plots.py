@@ -26,7 +26,7 @@ _STYLES = {
     "rz-paper": ("#56B4E9", "s-"),
     "rz-naive": ("#CC79A7", "x-"),
     "mmse-sic": ("#D55E00", "^-"),
-    "mmse-sic-matched": ("#E69F00", "v-"),
+    "mmse-sic-matched": ("#E69F00", "v--"),
     "ep": ("#009E73", "D-"),
     "bound": ("black", ".--"),
     "oma": ("#777777", "+-."),
@@ -114,7 +114,7 @@ def _panels(count: int) -> tuple[Figure, list[Any]]:
 
     across = math.ceil(math.sqrt(count))
     down = math.ceil(count / across)
-    figure = Figure(figsize=(6.0 * across, 4.4 * down + 0.2), layout="constrained")
+    figure = Figure(figsize=(6.8 * across, 4.4 * down + 0.2), layout="constrained")
     axes = [figure.add_subplot(down, across, index + 1, yscale="log") for index in range(count)]
     for panel in axes:
         panel.grid(alpha=0.3)
@@ -142,4 +142,4 @@ def _draw_curves(panel: Any, rows: list[Row], x: str, rate: str) -> None:
     first, last = min(map(place, rows)), max(map(place, rows))
     margin = 0.03 * (last - first) or 1.0
     panel.set_xlim(first - margin, last + margin)
-    panel.legend(fontsize="small")
+    panel.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
