@@ -64,18 +64,20 @@ inline void apply_taps(const Complex* padded, const Complex* taps, int length, l
         for_im[total - 1 - i] = {padded[i].imag(), padded[i].real()};
     }
     constexpr int kStep = kLanes / 2;
+    // The last vector overlaps the one before, whose share is masked out.
+    const int last = length - kStep, before_last = (length - 1) / kStep * kStep;
+    const IntVec fresh = ~first_lanes(2 * (before_last - last));
     for (long n = 0; n < count; ++n, taps += length) {
         const Complex *a = &for_re[count - 1 - n], *b = &for_im[count - 1 - n];
-        CVec total_by_lane{};
-        int l = 0;
-        for (; l + kStep <= length; l += kStep)
-            total_by_lane = total_by_lane + CVec{load(a + l), load(b + l)} * load(taps + l);
-        float re = sum(total_by_lane.re), im = sum(total_by_lane.im);
-        for (; l < length; ++l) {
-            re += taps[l].real() * a[l].real() + taps[l].imag() * a[l].imag();
-            im += taps[l].real() * b[l].real() + taps[l].imag() * b[l].imag();
+        if (last < 0) {
+            out[n] = 0;
+            for (int l = 0; l < length; ++l) out[n] += times(taps[l], std::conj(a[l]));
+            continue;
         }
-        out[n] = {re, im};
+        CVec by_lane = CVec{load(a + last), load(b + last)} * masked(fresh, load(taps + last));
+        for (int l = 0; l < before_last; l += kStep)
+            by_lane = by_lane + CVec{load(a + l), load(b + l)} * load(taps + l);
+        out[n] = {sum(by_lane.re), sum(by_lane.im)};
     }
 }
 

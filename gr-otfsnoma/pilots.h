@@ -20,11 +20,6 @@ inline Complex tap_of(const TapRow& row, int l) {
     return {row[l / kLanes].re[l % kLanes], row[l / kLanes].im[l % kLanes]};
 }
 
-// a·b, without the standard product's slow care for infinities.
-inline Complex times(Complex a, Complex b) {
-    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
-}
-
 // exp(2πi·frequency·n) for n below `count`, as products of two short tables.
 inline std::vector<Complex> tone(double frequency, int count) {
     constexpr int kFine = 128;

@@ -67,9 +67,11 @@ inline unsigned lane_bits(IntVec mask) { return (mask[0] & 1) | (mask[1] & 2) | 
 inline Vec clamp(Vec v, float low, float high) { return min(max(v, splat(low)), splat(high)); }
 
 inline float sum(Vec v) {
-    float total = 0;
-    for (int i = 0; i < kLanes; ++i) total += v[i];
-    return total;
+    using Four = float __attribute__((vector_size(16)));
+    Four parts[kLanes / 4];
+    std::memcpy(parts, &v, sizeof v);
+    const Four folded = kLanes == 8 ? parts[0] + parts[kLanes / 4 - 1] : parts[0];
+    return (folded[0] + folded[2]) + (folded[1] + folded[3]);
 }
 
 // A mask of the first `count` lanes.
@@ -130,6 +132,11 @@ inline void transpose(Vec* v) {
     const Vec a = v[0], b = v[1], c = v[2], d = v[3];
     for (int i = 0; i < 4; ++i) v[i] = Vec{a[i], b[i], c[i], d[i]};
 #endif
+}
+
+// a·b, without the standard product's slow care for infinities.
+inline Complex times(Complex a, Complex b) {
+    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
 
 // kLanes complex numbers, with real and imaginary parts apart.

@@ -69,7 +69,7 @@ class LatencyMeter(gr.basic_block):
         gr.basic_block.__init__(self, "latency_meter", None, None)
         self.message_port_register_in(pmt.intern("in"))
         self.set_msg_handler(pmt.intern("in"), self.on_packet)
-        self.latencies, self.memory = array("f"), array("f")
+        self.latencies, self.memory = array("d"), array("d")
 
     def on_packet(self, message: Any) -> None:
         stamp = bytes(pmt.u8vector_ref(pmt.cdr(message), index) for index in range(STAMP.size))

@@ -16,6 +16,8 @@ from otfsnoma._checks import choice, number
 from ._frames import Arrays, FrameBlock, bits_port, grid_port, samples_port, taps_port
 from ._tags import BAD_FRAME, CONFIG, MSE, NOISE_VARIANCE, ROUNDS
 
+_count = functools.cache(pmt.from_long)
+
 
 class receiver(FrameBlock):
     """One user's detector, given the samples and their true taps. See `otfsnoma.detect` for the tuning.
@@ -120,7 +122,7 @@ class receiver(FrameBlock):
         add_tag, offset = self.add_item_tag, self.nitems_written(0) + first_frame * items
         for mse, rounds in zip(found.mse.tolist(), found.rounds.tolist(), strict=True):
             add_tag(0, offset, MSE, pmt.from_double(mse))
-            add_tag(0, offset, ROUNDS, pmt.from_long(rounds))
+            add_tag(0, offset, ROUNDS, _count(rounds))
             if rounds == 0:
                 add_tag(0, offset, BAD_FRAME, pmt.PMT_T)
             offset += items

@@ -31,6 +31,7 @@ PAPER = PRESETS["paper"]
 SNR_DB = {1: 20.0, 2: 35.0}
 LARGE_GRID = Config(512, 128, PAPER.config.cp_length)
 _FRAMES = 256
+_PASSES = 8
 
 #: Does some work once, and returns its speed in millions of samples or symbols a second.
 Trial = Callable[[], float]
@@ -95,10 +96,13 @@ class Workload:
         return detect(self.config, self.r, self.taps, self.noise, self.user, detector, threads=threads)
 
     def trial(self, detector: str = "rz", threads: int = 1) -> Trial:
-        return timed(lambda: self.detect(detector, threads), self.r.size)
+        return timed(
+            lambda: [self.detect(detector, threads).rounds for _ in range(_PASSES)], _PASSES * self.r.size
+        )
 
     def symbol_trial(self) -> Trial:
-        return timed(self.detect, len(self.r) * self.config.symbols_per_frame)
+        trial = self.trial()
+        return lambda: trial() * self.config.symbols_per_frame / self.config.samples_per_frame
 
     def system(self, frame: int) -> tuple[sparse.csr_matrix, NDArray[Any]]:
         """One frame's channel as a sparse matrix in the delay-time domain, where it is sparsest, and its y."""

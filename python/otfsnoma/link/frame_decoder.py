@@ -10,9 +10,13 @@ from numpy.typing import NDArray
 
 from ..detection.detect import Detection, detect
 from ..waveform.config import Config
+from ..waveform.qam import half_spacing
 from .air_format import HEADER_BLOCKS, HEADER_GRID, PAYLOAD_BLOCKS
 from .front_end import Blocks, Frame, FrontEnd
 from .header import HEADER_CODEC, Header, unpack_header
+
+# With d² this far above the noise, the code nearly always mends what one round leaves, so that is tried first.
+_AMPLE_MARGIN = 12
 
 
 @dataclass
@@ -50,15 +54,20 @@ class FrameDecoder:
             decoded.header_fault = str(error)
             return decoded
         if self.user in header.active_users:
-            layer = header.active_users.index(self.user) + 1
-            detection = self._detect(
-                header.grid(), blocks, PAYLOAD_BLOCKS, layer, self.detector, self.max_rounds
-            )
-            decoded.equalised = detection.equalised
-            decoded.payload = header.codec(self.user).decode(
-                detection.llr, header.layers[self.user - 1].length
-            )
+            decoded.equalised, decoded.payload = self._payload(header, blocks, frame.channel.power())
         return decoded
+
+    def _payload(
+        self, header: Header, blocks: Blocks, power: float
+    ) -> tuple[NDArray[np.complex64], bytes | None]:
+        grid, index, layer = header.grid(), header.active_users.index(self.user), header.layers[self.user - 1]
+        margin = power * grid.power[index] * half_spacing(layer.qam) ** 2 / blocks.noise
+        ample = layer.code_rate != "none" and margin > _AMPLE_MARGIN
+        for rounds in (1, self.max_rounds) if ample else (self.max_rounds,):
+            detection = self._detect(grid, blocks, PAYLOAD_BLOCKS, index + 1, self.detector, rounds)
+            if (payload := header.codec(self.user).decode(detection.llr, layer.length)) is not None:
+                break
+        return detection.equalised, payload
 
     def _detect(
         self, grid: Config, blocks: Blocks, rows: Any, layer: int, detector: str, max_rounds: int

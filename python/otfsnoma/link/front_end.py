@@ -36,6 +36,9 @@ class ChannelEstimate(NamedTuple):
         parts = self.knots.view(np.float32)
         return np.einsum("kl,kl->l", parts, parts).reshape(-1, 2).sum(axis=-1) / len(parts)
 
+    def power(self) -> float:
+        return float(self.delay_profile().sum())
+
 
 class Frame(NamedTuple):
     """symbols: the frame's body. frequency: the offset that was removed, in cycles per symbol."""

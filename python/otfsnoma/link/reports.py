@@ -48,7 +48,7 @@ class FrameReport:
 
 
 def snr_db(channel: ChannelEstimate) -> float:
-    return 10 * math.log10(max(float(channel.delay_profile().sum()) / channel.noise, 1e-6))
+    return 10 * math.log10(max(channel.power() / channel.noise, 1e-6))
 
 
 @dataclass

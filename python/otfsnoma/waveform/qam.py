@@ -54,8 +54,14 @@ def nearest_labels(symbols: NDArray[np.complexfloating], qam: int) -> NDArray[np
 def labels_to_bits(labels: NDArray[np.uint8], qam: int) -> NDArray[np.uint8]:
     """Unpack labels (..., n) into bits (..., n·log2(qam))."""
     width = bits_per_symbol(qam)
-    table = np.unpackbits(np.arange(qam, dtype=np.uint8)[:, None], axis=1)[:, -width:]
-    return table.take(labels, axis=0).reshape(*labels.shape[:-1], labels.shape[-1] * width)
+    # Copies of a label nine bits apart put each of its bits, first bit first, at one place in a byte of its own.
+    word = np.dtype(f"<u{1 << (width - 1).bit_length()}")
+    copies, ones = (word.type(sum(1 << step * byte for byte in range(width))) for step in (9, 8))
+    spread = labels.astype(word, order="C")
+    spread *= copies
+    spread >>= word.type(width - 1)
+    spread &= ones
+    return spread[..., None].view(np.uint8)[..., :width].reshape(*labels.shape[:-1], labels.shape[-1] * width)
 
 
 def map_bits(bits: ArrayLike, qam: int) -> NDArray[np.complex64]:
