@@ -65,16 +65,13 @@ protected:
         return mean_over_rows(shape_, [&](int column) { return equaliser_.row_mse(column, power); });
     }
 
-    // Sets row_mse_ to that prediction, or to the distance to the nearest points where that is larger. On a
-    // nearly singular channel the error gathers in a few rows, and far exceeds its mean.
-    void measure_rows(float power) {
-        const Grid& z = equaliser_.estimate();
-        for (int column = 0; column < shape_.width; ++column) {
-            Vec total{};
-            for (size_t i = column; i < z.size(); i += shape_.width)
-                total += norm({constellation_.nearest(z[i].re).error, constellation_.nearest(z[i].im).error});
-            row_mse_[column] = max(total / float(shape_.dopplers), equaliser_.row_mse(column, power));
-        }
+    // Equalises with the belief of the round before, if there was one, and sets row_mse_.
+    // LSQR with the Fourier preconditioner can miss a nearly singular direction and stop early. The estimate then
+    // lies much further from the constellation than predicted, and is made again.
+    void equalise_and_measure(int round, float power, RowGains row_gains, const Vec* row_power = nullptr) {
+        do {
+            equaliser_.equalise(round > 1 ? &belief_ : nullptr, power, row_gains, row_power);
+        } while (measure_rows(power) > 1.5f * predicted_mse(power) && equaliser_.insist_on_factoring());
     }
 
     // Rounds end when the expected share of wrong decisions is below this.
@@ -89,6 +86,20 @@ protected:
     std::vector<Vec> row_mse_;
 
 private:
+    // Sets row_mse_ to the prediction, or to the distance to the nearest points where that is larger: on a nearly
+    // singular channel the error gathers in a few rows, and far exceeds its mean. Returns the mean distance.
+    float measure_rows(float power) {
+        const Grid& z = equaliser_.estimate();
+        return mean_over_rows(shape_, [&](int column) {
+            Vec distance{};
+            for (size_t i = column; i < z.size(); i += shape_.width)
+                distance += norm({constellation_.nearest(z[i].re).error, constellation_.nearest(z[i].im).error});
+            distance /= float(shape_.dopplers);
+            row_mse_[column] = max(distance, equaliser_.row_mse(column, power));
+            return distance;
+        });
+    }
+
     bool write(const Outcome& outcome, const Result& result) {
         const float distance = mean_over_grid(shape_, [&](int i, int) {
             const auto re = constellation_.nearest(outcome.estimate[i].re);

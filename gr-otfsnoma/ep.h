@@ -22,8 +22,7 @@ private:
         std::fill(row_power_.begin(), row_power_.end(), splat(1));
         for (int round = 1;; ++round) {
             const float power = mean_over_rows(shape_, [&](int column) { return row_power_[column]; });
-            equaliser_.equalise(round > 1 ? &belief_ : nullptr, power, RowGains::kIfFactored, row_power_.data());
-            measure_rows(power);
+            equalise_and_measure(round, power, RowGains::kIfFactored, row_power_.data());
             if (round == max_rounds_ || denoise() < kNegligibleDoubt)
                 return {equaliser_.estimate(), predicted_mse(power), round, false};
             update_belief(round == 1 ? kFirstStep : kStep);

@@ -49,6 +49,7 @@ public:
         for (int g = 0; g < shape_.groups; ++g)
             gather_group(shape_, g, samples, 1, scale, &received_[g * shape_.stride]);
         variation_ = 0;
+        must_factor_ = false;
         for (int g = 0; g < shape_.groups; ++g) variation_ += sum(channel_.variation(g)) / float(shape_.dopplers);
         return true;
     }
@@ -59,8 +60,10 @@ public:
         const float damping = damping_for(power);
         // Far below the noise the spectrum is accurate, and 1 − λ·inverse would be lost to rounding.
         const bool drowned = damping > 10 * channel_.energy();
-        factored_ = !settings_.plain && !drowned && (row_gains == RowGains::kAlways || factoring_is_cheaper(damping));
-        by_row_ = factored_ && row_gains != RowGains::kNever;
+        const bool preferred =
+            !settings_.plain && !drowned && (row_gains == RowGains::kAlways || factoring_is_cheaper(damping));
+        factored_ = preferred || must_factor_;
+        by_row_ = preferred && row_gains != RowGains::kNever;
         for (int m = 0; m < shape_.delays; ++m)
             damping_[m] = by_row_ && row_power ? damping_for(row_power[m / kLanes][m % kLanes]) : damping;
         for (int m = 0; m < shape_.delays; ++m) root_damping_[m] = std::sqrt(damping_[m]);
@@ -79,7 +82,12 @@ public:
         });
     }
 
-    const Shape& shape() const { return shape_; }
+    // Uses the banded factor for the rest of this frame. Returns false if the last estimate already did.
+    bool insist_on_factoring() {
+        must_factor_ = true;
+        return !factored_;
+    }
+
     // The unbiased estimate of the superposed symbols.
     const Grid& estimate() const { return estimate_; }
     const Response& response() const { return response_; }
@@ -187,7 +195,7 @@ private:
     std::vector<Vec> inverse_diagonal_, row_gain_, row_factor_;
     Response response_{};
     float noise_ = 0, variation_ = 0;
-    bool factored_ = false, by_row_ = false;
+    bool must_factor_ = false, factored_ = false, by_row_ = false;
 };
 
 }  // namespace otfsnoma

@@ -28,10 +28,13 @@ private:
         std::fill_n(progress_, kMaxUsers, Progress{});
         for (int round = 1;; ++round) {
             const float power = power_left();
-            equaliser_.equalise(round > 1 ? &belief_ : nullptr, tracked_ ? power : 1, RowGains::kNever);
+            if (tracked_)
+                equalise_and_measure(round, power, RowGains::kNever);
+            else
+                equaliser_.equalise(round > 1 ? &belief_ : nullptr, 1, RowGains::kNever);
             const float mse = predicted_mse(power);
             const Outcome outcome{equaliser_.estimate(), mse, round, !tracked_};
-            if (round == max_rounds_ || (tracked_ && settled(power))) {
+            if (round == max_rounds_ || (tracked_ && settled())) {
                 if (outcome.decided)
                     for (int j = 0; j <= user; ++j) decide(j, 0);
                 return outcome;
@@ -59,8 +62,7 @@ private:
         return float(power);
     }
 
-    bool settled(float power) {
-        measure_rows(power);
+    bool settled() const {
         const Grid& z = equaliser_.estimate();
         float allowance = kNegligibleDoubt * float(shape_.size());
         for (int column = 0; column < shape_.width && allowance > 0; ++column) {

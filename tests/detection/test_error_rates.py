@@ -6,6 +6,7 @@ from scipy.special import expit, ndtr
 
 import otfsnoma
 from frames import preset_frames, random_frames
+from otfsnoma.experiments import Sweep, simulate
 
 # Symbol error rates on preset `paper` from an independent NumPy model, over 900 frames (4-QAM) or 600 (16-QAM).
 MODEL_DETECTORS = ("mmse-sic", "mmse-sic-matched", "rz-naive", "rz-paper", "rz", "ep")
@@ -73,3 +74,10 @@ def test_the_mse_and_the_llrs_are_calibrated(detector, user, snr_db):
         chosen = (low <= abs(found.llr)) & (abs(found.llr) < high)
         assert 1 / factor < wrong[chosen].mean() / predicted[chosen].mean() < factor, (low, high)
     assert wrong.mean() == pytest.approx(predicted.mean(), rel=0.25)
+
+
+def test_ep_recovers_when_the_fourier_preconditioner_hides_a_singular_direction():
+    # In frames 1469 and 1974, LSQR at this tolerance stops far from the solution.
+    sweep = Sweep(50, qam=(16, 16), users=2, detectors="ep", frame_errors=None, max_frames=2000, tolerance=0.01)
+    (row,) = simulate(sweep, workers=1).rows
+    assert (row["frames"], row["ser"]) == (2000, 0)

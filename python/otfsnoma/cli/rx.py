@@ -22,9 +22,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from .._files import is_stream
 from ..detection.detect import DETECTORS
 from ..link import SAMPLES_PER_SYMBOL, Receiver
-from ..link._files import is_stream
 from ..link.file_transfer import IncomingFile
 from ..link.rates import rate_ratio, to_link_rate
 from ..link.recording import Recording, UnstatedFormat

@@ -26,8 +26,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import integer
+from .._files import check_output
 from ..link import CODE_RATES, SAMPLES_PER_SYMBOL, LinkConfig
-from ..link._files import check_output
 from ..link.file_transfer import OutgoingFile
 from ..link.rates import rate_ratio
 from ..link.recording_writer import recording_files, write_recording

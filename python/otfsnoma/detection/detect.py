@@ -31,7 +31,7 @@ _DEFAULTS = {
     "rz-naive": _Limits(10, 15, 0.01),
     "mmse-sic": _Limits(4, 60, 1e-4),
     "mmse-sic-matched": _Limits(4, 60, 1e-4),
-    "ep": _Limits(10, 60, 0.01),
+    "ep": _Limits(16, 60, 0.003),
 }
 DETECTORS = tuple(_DEFAULTS)
 

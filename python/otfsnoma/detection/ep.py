@@ -16,7 +16,7 @@ _FIRST_STEP, _STEP = 0.85, 0.7
 _ROW_WEIGHT = 0.5
 
 
-def expectation_propagation(equaliser: Equaliser, user: int, max_rounds: int = 10) -> Outcome:
+def expectation_propagation(equaliser: Equaliser, user: int, max_rounds: int = 16) -> Outcome:
     joint = JointConstellation(equaliser.config, user)
     belief, row_power = equaliser.nothing, np.ones(equaliser.config.delay_bins)
     for k in range(1, max_rounds + 1):

@@ -7,11 +7,11 @@ import csv
 import hashlib
 import io
 import json
-import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from .._files import replacing
 from .._version import __version__
 
 FORMAT_VERSION = 1
@@ -62,21 +62,13 @@ def write_csv(path: Path, content: Document) -> None:
 
 
 def write(path: Path, data: bytes) -> None:
-    path = Path(os.path.realpath(path))  # a link keeps pointing at the result
-    if not path.parent.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
-        with temporary.open("wb") as file:
+        if not (folder := path.resolve().parent).exists():
+            folder.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as file:
             file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO
 
 from .._checks import integer
-from ._files import check_output, is_stream, put_in_place, scratch_beside
+from .._files import check_output, is_stream, put_in_place, scratch_beside
 
 VERSION = 1
 PARTIAL_SUFFIX = ".partial"

@@ -12,7 +12,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ._files import is_stream, replacing
+from .._files import is_stream, replacing
 from .recording_metadata import ARCHIVE_SUFFIX, DATA_SUFFIX, META_SUFFIX, format_metadata
 
 RAW_SUFFIX = ".cf32"

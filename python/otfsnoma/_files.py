@@ -55,6 +55,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     try:
         with scratch.open("xb") as file:
             yield file
+            file.flush()
+            os.fsync(file.fileno())
         put_in_place(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
