@@ -32,9 +32,7 @@ def snr_at_ten_percent(snrs_db: tuple[int, ...], losses: np.ndarray) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("plot", help="the picture to write")
     parser.add_argument("--frames", type=int, default=800, help="for each point of the curves")
     parser.add_argument("--floor-frames", type=int, default=6000, help="for each point at high SNR")
@@ -49,21 +47,15 @@ def main() -> None:
 
         for (user, snrs_db), (colour, doppler) in itertools.product(SNRS_DB.items(), enumerate(DOPPLERS)):
             for told, name, style in [(False, "from raw IQ", "o-"), (True, "told the channel", "s--")]:
-                losses = (
-                    np.array([count(user, doppler, snr, args.frames, told) for snr in snrs_db]) / args.frames
-                )
+                losses = np.array([count(user, doppler, snr, args.frames, told) for snr in snrs_db]) / args.frames
                 label = f"{doppler} Hz, {name}"
-                axes[user].semilogy(
-                    snrs_db, np.where(losses, losses, np.nan), style, color=f"C{colour}", label=label
-                )
+                axes[user].semilogy(snrs_db, np.where(losses, losses, np.nan), style, color=f"C{colour}", label=label)
                 print(
                     f"user {user}, {label}: 10% lost at {snr_at_ten_percent(snrs_db, losses):.2f} dB",
                     flush=True,
                 )
             floor = count(user, doppler, FLOOR_SNR_DB[user], args.floor_frames, False)
-            print(
-                f"user {user}, {doppler} Hz: {floor} of {args.floor_frames} lost at {FLOOR_SNR_DB[user]} dB"
-            )
+            print(f"user {user}, {doppler} Hz: {floor} of {args.floor_frames} lost at {FLOOR_SNR_DB[user]} dB")
 
     for user, panel in axes.items():
         panel.set(title=f"User {user}", xlabel="SNR (dB)")

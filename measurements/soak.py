@@ -47,9 +47,7 @@ def transmit(scenario: LinkScenario, frames: int, fifo: int, results: Any) -> No
         due = start + frame * frame_time
         for user in (1, 2):
             transmitter.send(user, STAMP.pack(due) + filler)
-        for index, piece in enumerate(
-            np.array_split(radio(channel(transmitter.frame())), PIECES_PER_FRAME), 1
-        ):
+        for index, piece in enumerate(np.array_split(radio(channel(transmitter.frame())), PIECES_PER_FRAME), 1):
             wait = due + index / PIECES_PER_FRAME * frame_time - time.monotonic()
             latest = max(latest, -wait)
             time.sleep(max(wait, 0))
@@ -59,9 +57,7 @@ def transmit(scenario: LinkScenario, frames: int, fifo: int, results: Any) -> No
             else:
                 os.write(fifo, piece.tobytes())
     os.write(fifo, radio(channel(transmitter.flush())).tobytes())
-    results.put(
-        {"overflows": overflows, "source_most_late_ms": 1e3 * latest, "source_megabytes": megabytes()}
-    )
+    results.put({"overflows": overflows, "source_most_late_ms": 1e3 * latest, "source_megabytes": megabytes()})
 
 
 class LatencyMeter(gr.basic_block):
@@ -79,9 +75,7 @@ class LatencyMeter(gr.basic_block):
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--symbol-rate", type=float, default=2e6)
     parser.add_argument("--snr", type=float, default=30, metavar="DB")
@@ -92,9 +86,7 @@ def main() -> None:
     fcntl.fcntl(inlet, fcntl.F_SETPIPE_SZ, FIFO_BYTES)
     context = multiprocessing.get_context("fork")
     results = context.SimpleQueue()
-    source = context.Process(
-        target=transmit, args=(LinkScenario(args.snr, args.symbol_rate), frames, inlet, results)
-    )
+    source = context.Process(target=transmit, args=(LinkScenario(args.snr, args.symbol_rate), frames, inlet, results))
     source.start()
     os.close(inlet)
 
@@ -107,9 +99,7 @@ def main() -> None:
 
     latencies = 1e3 * np.percentile(meter.latencies, [50, 99, 100])
     report = {"frames_sent": frames, **results.get(), **receiver.statistics()}
-    report["latency_ms"] = dict(
-        zip(("median", "99th percentile", "largest"), latencies.tolist(), strict=True)
-    )
+    report["latency_ms"] = dict(zip(("median", "99th percentile", "largest"), latencies.tolist(), strict=True))
     report["receiver_megabytes_by_tenth"] = [
         part.max().item() for part in np.array_split(meter.memory, 10) if part.size
     ]

@@ -51,9 +51,7 @@ def random_frames(config, count, length, noise, change=0.2, seed=0):
     rng = np.random.default_rng(seed)
     labels, x = _symbols(config, count, rng)
     time = np.arange(config.samples_per_frame)[:, None] / (config.delay_bins + config.cp_length)
-    taps = gaussian(rng, count, 1, length) * np.exp(
-        1j * change * time * rng.standard_normal((count, 1, length))
-    )
+    taps = gaussian(rng, count, 1, length) * np.exp(1j * change * time * rng.standard_normal((count, 1, length)))
     taps /= np.linalg.norm(taps, axis=-1, keepdims=True)
     s = np.pad(otfsnoma.modulate(config, x), [(0, 0), (length - 1, 0)])
     r = sum(taps[..., lag] * s[:, length - 1 - lag :][:, : len(time)] for lag in range(length))

@@ -30,9 +30,7 @@ class User:
 
     def _run(self, command, status, variables):
         env = {**self.environment, **variables}
-        result = subprocess.run(
-            command, cwd=self.folder, env=env, capture_output=True, text=True, timeout=1500
-        )
+        result = subprocess.run(command, cwd=self.folder, env=env, capture_output=True, text=True, timeout=1500)
         assert result.returncode == status, result.stdout + result.stderr
         assert status == 0 or "Traceback" not in result.stderr
         return result

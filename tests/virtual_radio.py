@@ -19,9 +19,7 @@ _SOURCE = Path(__file__).parent / "radio" / "virtual_radio.cc"
 def _plugin_folder():
     folder = tempfile.TemporaryDirectory(prefix="virtual-radio-")
     plugin = Path(folder.name, "libvirtual.so")
-    subprocess.run(
-        ["g++", "-std=c++17", "-O1", "-shared", "-fPIC", _SOURCE, "-o", plugin, "-lSoapySDR"], check=True
-    )
+    subprocess.run(["g++", "-std=c++17", "-O1", "-shared", "-fPIC", _SOURCE, "-o", plugin, "-lSoapySDR"], check=True)
     return folder
 
 
@@ -30,9 +28,7 @@ def start_isolated(*command, env=os.environ, **options):
     with_loopback = ["sh", "-c", 'PATH="$PATH:/usr/sbin:/sbin" ip link set lo up && exec "$@"', "sh"]
     environment = {**env, "SOAPY_SDR_PLUGIN_PATH": _plugin_folder().name}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen(
-        [*unshare, *with_loopback, *map(str, command)], env=environment, **pipes, **options
-    )
+    return subprocess.Popen([*unshare, *with_loopback, *map(str, command)], env=environment, **pipes, **options)
 
 
 def finish(process, timeout=180):

@@ -11,9 +11,7 @@ from companion import ROOT
 from gnuradio import gr, otfsnoma
 from otfsnoma import DETECTORS
 
-NAMES = sorted(
-    path.name[len("otfsnoma_") : -len(".block.yml")] for path in (ROOT / "grc").glob("*.block.yml")
-)
+NAMES = sorted(path.name[len("otfsnoma_") : -len(".block.yml")] for path in (ROOT / "grc").glob("*.block.yml"))
 STREAM_BLOCKS = [
     "error_rate_meter",
     "isfft",

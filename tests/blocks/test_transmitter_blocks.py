@@ -87,9 +87,7 @@ def test_a_bad_power_split_is_refused_or_warned_of():
         block.set_power((0.6, 0.4))
 
 
-@pytest.mark.parametrize(
-    "name", [*TRANSFORMS, "symbol_mapper", "superposition", "receiver", "error_rate_meter"]
-)
+@pytest.mark.parametrize("name", [*TRANSFORMS, "symbol_mapper", "superposition", "receiver", "error_rate_meter"])
 def test_anything_but_a_config_is_refused(name):
     with pytest.raises(ValueError, match="config must be"):
         getattr(blocks, name)(64)

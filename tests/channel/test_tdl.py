@@ -47,9 +47,7 @@ def test_a_tap_is_rayleigh_and_a_line_of_sight_is_rician():
 
 @pytest.mark.parametrize("redraw_every", [None, 400])
 def test_the_autocorrelation_is_j0(redraw_every):
-    taps = taps_of(
-        TdlChannel(1e5, delay_spread=0, doppler=500, redraw_every=redraw_every, seed=4), 3000, 400
-    )[..., 0]
+    taps = taps_of(TdlChannel(1e5, delay_spread=0, doppler=500, redraw_every=redraw_every, seed=4), 3000, 400)[..., 0]
     correlation = np.mean(taps * taps[:, :1].conj(), axis=0)
     assert_allclose(correlation, special.j0(2 * np.pi * 500 * np.arange(400) / 1e5), atol=0.06)
 

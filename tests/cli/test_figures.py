@@ -45,9 +45,7 @@ def test_seven_figures_survive_ctrl_c_and_other_parameters(tmp_path, monkeypatch
 
 def test_the_modes_differ_in_frames_and_folder(monkeypatch):
     calls = []
-    monkeypatch.setattr(
-        figures, "draw_figures", lambda folder, frames, **_: calls.append((frames, folder)) or []
-    )
+    monkeypatch.setattr(figures, "draw_figures", lambda folder, frames, **_: calls.append((frames, folder)) or [])
     for flags in ([], ["--quick"], ["--full"]):
         assert main(["figures", *flags]) == 0
     assert [frames for frames, _ in calls] == [1000, 1000, 100_000]

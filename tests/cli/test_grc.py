@@ -36,9 +36,7 @@ def test_an_unknown_flowgraph_is_refused(capsys):
 
 
 def test_without_a_display_it_says_so(tmp_path):
-    result = subprocess.run(
-        COMMAND, env=bare_environment(tmp_path), capture_output=True, text=True, timeout=120
-    )
+    result = subprocess.run(COMMAND, env=bare_environment(tmp_path), capture_output=True, text=True, timeout=120)
     assert result.returncode == 1
     assert "needs a display" in result.stderr
 

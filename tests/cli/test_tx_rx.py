@@ -56,9 +56,7 @@ def test_each_user_gets_its_file(run, tmp_path):
 
 def test_three_users_with_their_own_settings_an_idle_one_and_an_empty_file(run, tmp_path):
     (tmp_path / "empty").touch()
-    run(
-        "tx --in empty --in idle --in b --qam 4 4 16 --code-rate 1/2 2/3 none --sample-rate 5e6 --out x.sigmf"
-    )
+    run("tx --in empty --in idle --in b --qam 4 4 16 --code-rate 1/2 2/3 none --sample-rate 5e6 --out x.sigmf")
     for user, data in ((1, b""), (3, SENT["b"])):
         run(f"rx --user {user} --in x.sigmf --out got --detector ep")
         assert (tmp_path / "got").read_bytes() == data
@@ -125,9 +123,7 @@ def test_datagrams_go_into_a_recording_and_come_out_again(run):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with (
         socket.socket(type=socket.SOCK_DGRAM) as peer,
-        subprocess.Popen(
-            [*COMMAND, "tx", "--in", "udp:0", "--out", "x.sigmf-meta", "--duration", "60"], **pipes
-        ) as tx,
+        subprocess.Popen([*COMMAND, "tx", "--in", "udp:0", "--out", "x.sigmf-meta", "--duration", "60"], **pipes) as tx,
     ):
         host, port = tx.stderr.readline().split(":")[-2:]
         assert host == "127.0.0.1"

@@ -47,9 +47,7 @@ def test_the_result_depends_on_neither_threads_nor_layout_nor_scale(detector):
         otfsnoma.detect(f.config, f.r * 2.0**70, f.taps * 2.0**70, f.noise * 2.0**140, 2, detector),
     ]
     for found in variants:
-        assert np.array_equal(found.equalised, expected.equalised) and np.array_equal(
-            found.labels, expected.labels
-        )
+        assert np.array_equal(found.equalised, expected.equalised) and np.array_equal(found.labels, expected.labels)
     alone = otfsnoma.detect(f.config, f.r[4], f.taps[4], f.noise, 2, detector)
     assert np.array_equal(alone.symbols, expected.symbols[4]) and np.array_equal(alone.llr, expected.llr[4])
 

@@ -45,9 +45,7 @@ def test_each_detector_matches_its_twin(detector, scene):
         assert abs(found.rounds[index] - twin.rounds) <= 1
         assert np.mean(abs(found.equalised[index] - whole(twin.z).ravel()) ** 2) < 0.02 * twin.mse
         assert (
-            np.mean(
-                abs(found.symbols[index] - whole(twin.decided).ravel() / config.power[user - 1] ** 0.5) > 1e-3
-            )
+            np.mean(abs(found.symbols[index] - whole(twin.decided).ravel() / config.power[user - 1] ** 0.5) > 1e-3)
             < 0.01
         )
         distance = JointConstellation(config, user - 1).distance(twin.z).mean()
@@ -70,9 +68,7 @@ def test_mmse_equals_the_dense_solution_on_any_grid(m, n, prefix, change):
     assert found.mse[0] >= 0.999 * np.mean((1 - gain) / gain)
 
 
-@pytest.mark.parametrize(
-    ("m", "n"), [(64, 4), (60, 7), (37, 6), (2, 67), (31, 9), (128, 1), (74, 3), (16, 16)]
-)
+@pytest.mark.parametrize(("m", "n"), [(64, 4), (60, 7), (37, 6), (2, 67), (31, 9), (128, 1), (74, 3), (16, 16)])
 def test_preconditioned_lsqr_converges_in_one_step_on_a_constant_channel(m, n):
     frames = random_frames(otfsnoma.Config(m, n, min(m, 12)), 1, min(m, 12), noise=0.01, change=0)
     x, gain = dense_mmse(frames)
@@ -84,9 +80,7 @@ def test_plain_lsqr_is_scipys(steps):
     frames = random_frames(otfsnoma.Config(13, 10, 4), 1, 5, noise=0.03)
     x = lsqr(*dense_system(frames), np.sqrt(frames.noise), 0, 0, 0, steps)[0]
     gain = otfsnoma.mlsqr(frames.config, frames.r[0], frames.taps[0], frames.noise, max_steps=steps).gain
-    assert_allclose(
-        frames.detect(1, "rz-paper", max_rounds=1, max_steps=steps).equalised[0], x / gain, atol=1e-4
-    )
+    assert_allclose(frames.detect(1, "rz-paper", max_rounds=1, max_steps=steps).equalised[0], x / gain, atol=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::otfsnoma.OverlapWarning")
@@ -98,8 +92,6 @@ def test_decisions_and_llrs_are_those_of_the_joint_constellation(qam, power):
     for user in range(1, len(qam) + 1):
         found, joint = frames.detect(user), JointConstellation(frames.config, user - 1)
         z = parts(found.equalised[0].astype(complex))
-        assert_allclose(
-            found.symbols[0] * frames.config.power[user - 1] ** 0.5, whole(joint.decide(z)), atol=1e-6
-        )
+        assert_allclose(found.symbols[0] * frames.config.power[user - 1] ** 0.5, whole(joint.decide(z)), atol=1e-6)
         expected = joint.log_likelihood_ratios(z, found.mse.astype(float), found.rounds[0] > user).ravel()
         assert_allclose(found.llr[0].clip(-20, 20), expected.clip(-20, 20), atol=2e-3)

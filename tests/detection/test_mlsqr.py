@@ -24,9 +24,7 @@ def dense_filter(steps):
     channel = ChannelMatrix(CONFIG, FRAMES.taps[0])
     _, scalars = lsqr(channel, remove_prefix(CONFIG, FRAMES.r[0]), FRAMES.noise, steps, 0)
     transform = np.kron(dft(5, "sqrtn"), np.eye(9))
-    return transform @ block_diag(
-        *filter_blocks(channel, FRAMES.noise, scalars)
-    ) @ transform.conj().T, scalars
+    return transform @ block_diag(*filter_blocks(channel, FRAMES.noise, scalars)) @ transform.conj().T, scalars
 
 
 @pytest.mark.parametrize("steps", [1, 2, 3, 8, 15])
@@ -58,9 +56,7 @@ def test_the_exact_mse_is_that_of_the_dense_matrices():
     dense, _ = dense_filter(6)
     b = dense @ G.conj().T @ G
     gain = np.diag(b).real
-    expected = (
-        np.sum(abs(b) ** 2, axis=1) - gain**2 + np.diag(b @ dense.conj().T).real * FRAMES.noise
-    ) / gain**2
+    expected = (np.sum(abs(b) ** 2, axis=1) - gain**2 + np.diag(b @ dense.conj().T).real * FRAMES.noise) / gain**2
     estimate = mlsqr(FRAMES, max_steps=6, mse="exact")
     assert_allclose([estimate.gain, estimate.mse], [gain, expected], rtol=1e-9)
 

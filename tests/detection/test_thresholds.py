@@ -33,9 +33,7 @@ def test_the_kernel_finds_the_widths_of_its_twin(qam, log_mse, noise_share, log_
     config = otfsnoma.Config(qam=qam)
     mse, cost = layers_of(config)[0].half_spacing ** 2 * 10**log_mse, 10**log_cost
     kernel, twin = native.ZoneDesign(config, 1), ZoneDesign(layers_of(config))
-    assert kernel.own_width(mse, mse * noise_share) == pytest.approx(
-        twin.own_width(mse, mse * noise_share), abs=3e-3
-    )
+    assert kernel.own_width(mse, mse * noise_share) == pytest.approx(twin.own_width(mse, mse * noise_share), abs=3e-3)
     assert kernel.interferer_width(mse, cost) == pytest.approx(twin.interferer_width(mse, cost), abs=3e-3)
     assert kernel.wrong(mse, 0.2) == pytest.approx(twin.wrong(mse, 0.2), rel=1e-3, abs=1e-100)
 

@@ -59,9 +59,7 @@ def test_a_killed_worker_changes_no_count(cluster, tmp_path, monkeypatch, capsys
 
     after_each_task(monkeypatch, kill_a_busy_worker)
     flags = "ser --snr 12 20 --user 1 --detector rz --frame-errors 300 --max-frames 2500 --json"
-    assert (
-        main([*flags.split(), "--scheduler", client.scheduler.address, "--out", str(tmp_path / "dask")]) == 0
-    )
+    assert main([*flags.split(), "--scheduler", client.scheduler.address, "--out", str(tmp_path / "dask")]) == 0
     on_cluster = json.loads(capsys.readouterr().out)
     assert killed[0].wait() == -9
     assert len(client.nthreads()) == 1

@@ -25,9 +25,7 @@ def test_many_errors_give_the_normal_interval_over_frames():
     assert (value - low, high - value) == pytest.approx((half, half), rel=0.03)
 
 
-@pytest.mark.parametrize(
-    ("diversity", "snr", "frames"), [(1, 100, 100), (3, 30, 200), (3, 100, 1000), (5, 10, 50)]
-)
+@pytest.mark.parametrize(("diversity", "snr", "frames"), [(1, 100, 100), (3, 30, 200), (3, 100, 1000), (5, 10, 50)])
 def test_intervals_cover_the_rate_when_errors_cluster_in_fades(diversity, snr, frames):
     rng = np.random.default_rng(1)
     chance = norm.sf(np.sqrt(snr * rng.gamma(diversity, 1 / diversity, (400, frames))))

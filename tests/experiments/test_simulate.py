@@ -68,9 +68,7 @@ def test_rates_match_a_plain_loop_over_the_array_api():
 def test_every_axis_is_swept():
     axes = {"doppler": (0, 900), "qam": [(4, 4), (4, 16)], "power": [(0.9, 0.1), (0.95, 0.05)]}
     rows = simulate(small(np.array([8, 5]), max_frames=30, **axes), workers=1).rows
-    assert (
-        len({tuple(row[key] for key in ("qam", "power", "user", "doppler", "snr_db")) for row in rows}) == 32
-    )
+    assert len({tuple(row[key] for key in ("qam", "power", "user", "doppler", "snr_db")) for row in rows}) == 32
     assert len({(row["symbol_errors"], row["bit_error_squares"]) for row in rows}) == 32
 
 

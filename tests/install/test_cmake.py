@@ -17,9 +17,7 @@ def test_build_test_install_and_uninstall(tmp_path):
 
     otfsnoma = prefix / "bin" / "otfsnoma"
     user.check_demo(otfsnoma)
-    assert str(prefix / "share/gnuradio/examples/otfsnoma/dashboard.grc") in user.run(
-        otfsnoma, "grc", "--list"
-    )
+    assert str(prefix / "share/gnuradio/examples/otfsnoma/dashboard.grc") in user.run(otfsnoma, "grc", "--list")
     (packages,) = prefix.glob("lib/*/site-packages")
     assert f'PYTHONPATH="{packages}"' in advice
     assert not (packages / "gnuradio" / "__init__.py").exists()

@@ -15,9 +15,7 @@ sys.exit(main())
 
 
 def test_the_blocks_and_the_demo_need_no_more(tmp_path):
-    output = User(tmp_path).run(
-        sys.executable, "-c", WITHOUT_EXTRAS, "demo", "--in", __file__, "--in", __file__
-    )
+    output = User(tmp_path).run(sys.executable, "-c", WITHOUT_EXTRAS, "demo", "--in", __file__, "--in", __file__)
     assert "Throughput" in output
 
 

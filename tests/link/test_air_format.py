@@ -13,18 +13,14 @@ from otfsnoma.link import FRAME_SAMPLES, SIGNAL_POWER, LinkConfig, Receiver, Tra
 
 
 def sequence(name, count):
-    return np.unpackbits(
-        np.frombuffer(hashlib.shake_128(f"otfsnoma {name}".encode()).digest(count), np.uint8)
-    )[:count]
+    return np.unpackbits(np.frombuffer(hashlib.shake_128(f"otfsnoma {name}".encode()).digest(count), np.uint8))[:count]
 
 
 def qam(bits, order):
     side = {4: [-1, 1], 16: [-3, -1, 3, 1], 64: [-7, -5, -1, -3, 7, 5, 1, 3]}[order]
     half = len(side).bit_length() - 1
     return (
-        np.take(side, bits.reshape(-1, 2, half) @ (1 << np.arange(half))[::-1])
-        @ [1, 1j]
-        / np.sqrt(2 * (order - 1) / 3)
+        np.take(side, bits.reshape(-1, 2, half) @ (1 << np.arange(half))[::-1]) @ [1, 1j] / np.sqrt(2 * (order - 1) / 3)
     )
 
 
@@ -45,9 +41,7 @@ def frame_by_the_specification(packets, orders, rates, attenuations):
     header, payload = struct.pack(">BIB", 1, 0, len(packets)), 0
     powers = 10 ** (-np.array(attenuations) / 5120)
     for user, (packet, order, rate) in enumerate(zip(packets, orders, rates, strict=True)):
-        data = (
-            struct.pack(">IIH", 0, 1 << 31, len(packet) + 4) + packet + struct.pack(">I", zlib.crc32(packet))
-        )
+        data = struct.pack(">IIH", 0, 1 << 31, len(packet) + 4) + packet + struct.pack(">I", zlib.crc32(packet))
         header += struct.pack(">BHH", 16 * [4, 16, 64].index(order) + rate, attenuations[user], len(data))
         bits = air_bits(data, 8192 * (order.bit_length() - 1), patterns[rate], f"user {user + 1}")
         payload = payload + np.sqrt(powers[user] / powers.sum()) * qam(bits, order)
@@ -59,18 +53,14 @@ def frame_by_the_specification(packets, orders, rates, attenuations):
     symbols = np.concatenate([chirp, chirp.conj(), slots.ravel(), pilots[68]])
 
     t, b = np.arange(-24, 25) / 2 + 1e-9, 0.35
-    pulse = (np.sin(np.pi * t * (1 - b)) + 4 * b * t * np.cos(np.pi * t * (1 + b))) / (
-        t * (1 - (4 * b * t) ** 2)
-    )
+    pulse = (np.sin(np.pi * t * (1 - b)) + 4 * b * t * np.cos(np.pi * t * (1 + b))) / (t * (1 - (4 * b * t) ** 2))
     return signal.upfirdn(pulse / np.linalg.norm(pulse) / np.sqrt(8), symbols, 2)
 
 
 @pytest.mark.parametrize("rates", [(0, 1, 2), (3, 2, 0)])
 def test_a_frame_is_what_the_specification_says(rates):
     orders, power, packets = (4, 16, 64), (0.9, 0.099, 0.001), [b"first", bytes(range(200)), b"third" * 99]
-    transmitter = Transmitter(
-        LinkConfig(orders, [("1/2", "2/3", "3/4", "none")[rate] for rate in rates], power)
-    )
+    transmitter = Transmitter(LinkConfig(orders, [("1/2", "2/3", "3/4", "none")[rate] for rate in rates], power))
     for user, packet in enumerate(packets, 1):
         transmitter.send(user, packet)
     expected = frame_by_the_specification(packets, orders, rates, [round(-5120 * np.log10(p)) for p in power])
@@ -89,9 +79,7 @@ def test_the_signal_is_bounded_even_and_confined_to_its_channel(payload):
     assert len(samples) == 20 * FRAME_SAMPLES and abs(samples).max() <= 1
     assert np.mean(abs(samples) ** 2) == pytest.approx(SIGNAL_POWER, rel=0.02)
     assert np.mean(abs(samples.reshape(20, -1, 32)) ** 2, axis=(0, 2)).max() < 2.5 * SIGNAL_POWER
-    frequency, density = signal.welch(
-        samples, 2, "blackmanharris", 1024, detrend=False, return_onesided=False
-    )
+    frequency, density = signal.welch(samples, 2, "blackmanharris", 1024, detrend=False, return_onesided=False)
     assert density[abs(frequency) > 0.69].max() < 1e-4 * density[abs(frequency) < 0.3].mean()
     assert 1 - 8192 * 2 / FRAME_SAMPLES <= 0.35
 

@@ -35,9 +35,7 @@ def burst(frames, config=None):
 
 
 def noisy(samples, snr_db=40):
-    return samples + gaussian(np.random.default_rng(0), len(samples)) * np.sqrt(
-        2 * SIGNAL_POWER / 10 ** (snr_db / 10)
-    )
+    return samples + gaussian(np.random.default_rng(0), len(samples)) * np.sqrt(2 * SIGNAL_POWER / 10 ** (snr_db / 10))
 
 
 def receive(samples, user=2, **options):
@@ -115,9 +113,7 @@ def test_the_delay_doppler_response_shows_each_path():
     by_delay = report.delay_doppler.sum(axis=0)
     second, first = by_delay.argsort()[-2:]
     assert (second - first, by_delay[second] / by_delay[first]) == (5, pytest.approx(0.09, rel=0.1))
-    shifts = report.frequency_offset + row_spacing * (
-        report.delay_doppler[:, [first, second]].argmax(axis=0) - 34
-    )
+    shifts = report.frequency_offset + row_spacing * (report.delay_doppler[:, [first, second]].argmax(axis=0) - 34)
     assert shifts == pytest.approx([0, 9 * row_spacing], abs=row_spacing / 2 + 1)
 
 
@@ -197,9 +193,7 @@ def test_the_receiver_says_why_nothing_decodes(samples, user, cause):
 )
 def test_a_header_that_cannot_be_followed_is_explained(monkeypatch, at, value, cause):
     pack = header.Header.pack
-    monkeypatch.setattr(
-        header.Header, "pack", lambda self: pack(self)[:at] + bytes([value]) + pack(self)[at + 1 :]
-    )
+    monkeypatch.setattr(header.Header, "pack", lambda self: pack(self)[:at] + bytes([value]) + pack(self)[at + 1 :])
     reports, receiver = receive(burst(1))
     assert reports == [] and cause in receiver.diagnosis()
 

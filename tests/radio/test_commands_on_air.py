@@ -42,9 +42,7 @@ def assert_arrived(folder, user):
 def test_a_megabyte_for_each_user_arrives_whole_through_usrps(tmp_path):
     radio = VirtualRadio(tmp_path, "tx")
     receivers = [
-        receive(
-            tmp_path, user, "--usrp", VirtualRadio(tmp_path, user).usrp, "--timeout", 60, "--duration", 120
-        )
+        receive(tmp_path, user, "--usrp", VirtualRadio(tmp_path, user).usrp, "--timeout", 60, "--duration", 120)
         for user in (1, 2)
     ]
     sent = report(start("tx", "--usrp", radio.usrp, "--frequency", 915e6, *files(tmp_path, 1 << 20)))
@@ -60,12 +58,8 @@ def test_overflows_lose_only_the_frames_that_they_hit(tmp_path):
     radio = VirtualRadio(tmp_path, "tx")
     report(start("tx", "--usrp", radio.usrp, "--frequency", 915e6, *files(tmp_path, 30 * PIECE)))
     drops = {4.3: 0.2, 10.5: 2.0, 20.4: 0.004, 29.5: 0.3}  # where and how long, in frames
-    listed = "/".join(
-        f"{PADDING + round(at * FRAME_SAMPLES)}:{round(n * FRAME_SAMPLES)}" for at, n in drops.items()
-    )
-    got = report(
-        receive(tmp_path, 2, "--usrp", VirtualRadio(tmp_path, "rx", drops=listed).usrp, "--timeout", 1), 3
-    )
+    listed = "/".join(f"{PADDING + round(at * FRAME_SAMPLES)}:{round(n * FRAME_SAMPLES)}" for at, n in drops.items())
+    got = report(receive(tmp_path, 2, "--usrp", VirtualRadio(tmp_path, "rx", drops=listed).usrp, "--timeout", 1), 3)
     hit = [(4, 5), (10, 13), (20, 21), (29, 30)]
     assert got["missing_ranges"] == [[start * PIECE, stop * PIECE] for start, stop in hit]
     assert (got["packets_ok"], got["packets_lost"], got["radio"]["overflows"]) == (24, 6, 4)

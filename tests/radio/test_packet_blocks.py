@@ -202,9 +202,7 @@ def test_a_recording_is_played_into_a_file_sink(tmp_path, frames, missing):
 def test_a_repeating_recording_starts_again_unless_it_is_empty(tmp_path):
     for samples, expected in ((np.arange(5000), 3 * list(range(5000))), (np.arange(0), [])):
         samples.astype("c8").tofile(tmp_path / "raw")
-        player = otfsnoma.recording_source(
-            tmp_path / "raw", RATE, datatype="cf32", sample_rate=4e6, repeat=True
-        )
+        player = otfsnoma.recording_source(tmp_path / "raw", RATE, datatype="cf32", sample_rate=4e6, repeat=True)
         graph, sink = gr.top_block(), blocks.vector_sink_c()
         graph.connect(player, blocks.head(8, 15_000), sink)
         finish(graph)
@@ -242,9 +240,7 @@ def test_bad_parameters_fail_at_construction(make, message):
 def test_an_endless_transmitter_ends_with_its_sink_and_an_error_ends_the_flowgraph(tmp_path):
     (tmp_path / "file").write_bytes(bytes(100_000))
     for changed in (False, True):
-        transmitter = otfsnoma.packet_transmitter(
-            LinkConfig([64], "none"), files=[tmp_path / "file"], repeat=0
-        )
+        transmitter = otfsnoma.packet_transmitter(LinkConfig([64], "none"), files=[tmp_path / "file"], repeat=0)
         if changed:
             (tmp_path / "file").write_bytes(b"x" * 100_000)
         graph = gr.top_block()

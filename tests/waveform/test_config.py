@@ -16,9 +16,7 @@ orders = st.lists(st.sampled_from([4, 16, 64]), min_size=2, max_size=4)
 
 def separable(qam, power):
     """Whether the superposed levels keep the order of the users' own levels, by listing them all."""
-    levels = [
-        np.sqrt(p) * np.unique(constellation(q).real).astype(float) for q, p in zip(qam, power, strict=True)
-    ]
+    levels = [np.sqrt(p) * np.unique(constellation(q).real).astype(float) for q, p in zip(qam, power, strict=True)]
     return bool(np.all(np.diff([sum(each) for each in itertools.product(*levels)]) > 1e-7))
 
 

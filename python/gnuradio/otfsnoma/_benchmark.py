@@ -77,14 +77,10 @@ def _channel_row() -> Row:
     doppler, samples = PAPER.doppler / PAPER.sample_rate, _looped(np.exp(1j * np.arange(10_000) ** 2.0))
 
     def through(make_channel: Callable[[], Any], passes: int) -> Trial:
-        return lambda: _run_chains(
-            [[*samples(passes), make_channel(), blocks.null_sink(_COMPLEX)]], passes * 10_000
-        )
+        return lambda: _run_chains([[*samples(passes), make_channel(), blocks.null_sink(_COMPLEX)]], passes * 10_000)
 
     ours = through(lambda: tdl_channel(PAPER.sample_rate, snr_db=SNR_DB[1], seed=0), 1000)
-    theirs = through(
-        lambda: channels.selective_fading_model(8, doppler, False, 0, 0, delays, amplitudes, 14), 5
-    )
+    theirs = through(lambda: channels.selective_fading_model(8, doppler, False, 0, 0, delays, amplitudes, 14), 5)
     return Row("TDL-C channel block", ours, "selective_fading_model", theirs, 100)
 
 
@@ -96,9 +92,7 @@ def _packet_receiver() -> Trial:
 
     def trial() -> float:
         block = packet_receiver(scenario.symbol_rate, user=2, threads=2)
-        speed = _run_chains(
-            [[*samples(_LINK_PASSES), block]], _LINK_PASSES * len(recording) / SAMPLES_PER_SYMBOL
-        )
+        speed = _run_chains([[*samples(_LINK_PASSES), block]], _LINK_PASSES * len(recording) / SAMPLES_PER_SYMBOL)
         _require_packets("the packet receiver", block.statistics()["packets_ok"], _LINK_PASSES * _LINK_FRAMES)
         return speed
 

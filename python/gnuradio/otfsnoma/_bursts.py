@@ -39,9 +39,7 @@ class BurstSource(KeepsError, gr.sync_block):
             return 0
         count = min(len(out), len(piece.samples))
         out[:count] = piece.samples[:count]
-        self._rest = (
-            Piece(piece.samples[count:], False, piece.ends_burst) if count < len(piece.samples) else None
-        )
+        self._rest = Piece(piece.samples[count:], False, piece.ends_burst) if count < len(piece.samples) else None
         if piece.starts_burst:
             self.add_item_tag(0, first, _START_OF_BURST, pmt.PMT_T)
         if piece.ends_burst and self._rest is None:

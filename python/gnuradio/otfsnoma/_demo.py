@@ -35,9 +35,7 @@ class Outcome(NamedTuple):
     counts: list[dict[str, int]]
 
 
-def stream(
-    preset: Preset, payloads: Sequence[Payload], snr_db: Sequence[float], detector: str, seed: int
-) -> Outcome:
+def stream(preset: Preset, payloads: Sequence[Payload], snr_db: Sequence[float], detector: str, seed: int) -> Outcome:
     """Send one payload to each user. Shorter payloads are padded, and the padding is not counted."""
     config, graph = preset.config, gr.top_block("demo")
     frame_bits = [bits_port(config, user + 1).items for user in range(config.users)]

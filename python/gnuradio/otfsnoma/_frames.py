@@ -53,9 +53,7 @@ def taps_port(config: Config, taps_length: int | None) -> Port:
     length = config.cp_length + 1 if taps_length is None else integer("taps_length", taps_length, 1)
     check_channel_length(config, length)
     if samples * length > MAX_FRAME_TAPS:
-        raise ValueError(
-            f"samples per frame × taps_length must be at most {MAX_FRAME_TAPS}, not {samples} × {length}"
-        )
+        raise ValueError(f"samples per frame × taps_length must be at most {MAX_FRAME_TAPS}, not {samples} × {length}")
     return Port((np.complex64, (length,)), samples)
 
 
@@ -104,9 +102,7 @@ class FrameBlock(KeepsError, gr.basic_block):
             *zip(output_items, self._outputs, strict=False),
         ]
         frames = min(len(items) // port.items for items, port in streams)
-        views = [
-            items[: frames * port.items].reshape(frames, -1, *items.shape[1:]) for items, port in streams
-        ]
+        views = [items[: frames * port.items].reshape(frames, -1, *items.shape[1:]) for items, port in streams]
         with np.errstate(invalid="ignore", over="ignore"):  # NaN and Inf flow on, for the receiver to flag
             self._process(views[: len(input_items)], views[len(input_items) :])
         for index, port in enumerate(self._inputs):

@@ -38,9 +38,7 @@ class delay_doppler_sink(FrameBlock):
         max_doppler = number("max_doppler", positive("max_doppler", max_doppler), 0, rate / 2)
         FrameBlock.__init__(self, "delay_doppler_sink", [taps], [])
         self._spacing = int(rate / (2 * max_doppler))
-        self._snapshots: NDArray[np.complex64] = np.zeros(
-            (integer("bins", bins, 8, 4096), *taps.dtype[1]), "c8"
-        )
+        self._snapshots: NDArray[np.complex64] = np.zeros((integer("bins", bins, 8, 4096), *taps.dtype[1]), "c8")
         self._rate, self._title = rate, title
         self._widget: Any = None
 

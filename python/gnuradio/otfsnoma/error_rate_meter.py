@@ -40,9 +40,7 @@ class error_rate_meter(FrameBlock):
         label: str = "",
     ) -> None:
         bits, rate = bits_port(config, user), Port(np.float32, 1)
-        FrameBlock.__init__(
-            self, "error_rate_meter", [bits, bits], [rate, rate], optional=2, batches=_BATCHES
-        )
+        FrameBlock.__init__(self, "error_rate_meter", [bits, bits], [rate, rate], optional=2, batches=_BATCHES)
         self._width = bits.items // config.symbols_per_frame
         self._window = None if window is None else integer("window", window, 1, MAX_WINDOW)
         self._max_bits = None if max_bits is None else integer("max_bits", max_bits, 0)
@@ -98,9 +96,7 @@ class error_rate_meter(FrameBlock):
             left = min(self._max_bits - self.counts()["bits"], wrong.size)
             wrong.reshape(-1)[left:] = False
             bits = np.clip(left - size * np.arange(frames), 0, size)
-        wrong_symbols = functools.reduce(
-            np.logical_or, (wrong[:, i :: self._width] for i in range(self._width))
-        )
+        wrong_symbols = functools.reduce(np.logical_or, (wrong[:, i :: self._width] for i in range(self._width)))
         bit_errors, symbol_errors = wrong.sum(axis=1), wrong_symbols.sum(axis=1)
         symbols = -(-bits // self._width)
         return np.stack([bit_errors, bits, symbol_errors, symbols, bit_errors > 0, bits > 0], axis=1)

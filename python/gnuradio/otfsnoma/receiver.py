@@ -58,9 +58,7 @@ class receiver(FrameBlock):
         # Detecting no frames checks the tuning.
         tuned(config, np.empty((0, samples.items)), np.empty((0, samples.items, 1)), 0.0, detector=detector)
         batches = 2 if threads == 1 else 4
-        FrameBlock.__init__(
-            self, "receiver", [samples, taps], [ports[output], grid], optional=1, batches=batches
-        )
+        FrameBlock.__init__(self, "receiver", [samples, taps], [ports[output], grid], optional=1, batches=batches)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._config, self._detect, self._detector, self._output = config, tuned, detector, output
         self._tagged_config: Config | None = None

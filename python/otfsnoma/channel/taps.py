@@ -16,9 +16,7 @@ def windowed_sinc(time: NDArray[np.float64], reach: float, beta: float) -> NDArr
     return np.sinc(time) * (inside > 0) * i0(beta * np.sqrt(inside)) / i0(beta)
 
 
-def interpolate_taps(
-    knots: NDArray[np.complex64], spacing: int, offset: int, out: NDArray[np.complex64]
-) -> None:
+def interpolate_taps(knots: NDArray[np.complex64], spacing: int, offset: int, out: NDArray[np.complex64]) -> None:
     """Fill `out` (samples, L) by cubic interpolation of `knots` (K, L), which are `spacing` samples apart.
 
     The first sample lies `offset` samples after knot 1, as each needs two knots on either side.

@@ -75,9 +75,7 @@ class TdlChannel:
         paths = PROFILES[choice("profile", profile, PROFILES)]
         delays = np.array(paths.delays) * number("delay_spread", delay_spread, 0) * self._sample_rate
         if delays.max() + 2 * _SINC_REACH > MAX_TAPS:
-            raise ValueError(
-                f"delay_spread of {delay_spread:g} s needs more than the limit of {MAX_TAPS} taps"
-            )
+            raise ValueError(f"delay_spread of {delay_spread:g} s needs more than the limit of {MAX_TAPS} taps")
         powers = 10 ** (np.array(paths.powers_db) / 10)
         pulses = _sinc_pulses(delays) if fractional_delays else _rounded_pulses(delays)
         mixing = np.sqrt(powers / powers.sum())[:, None] * pulses
@@ -136,9 +134,7 @@ class TdlChannel:
         taps = np.empty((s.size, self.length), np.complex64)
         return self._propagate(s.ravel(), taps).reshape(s.shape), taps.reshape(*s.shape, self.length)
 
-    def _propagate(
-        self, s: NDArray[np.complexfloating], kept: NDArray[np.complex64] | None
-    ) -> NDArray[np.complex64]:
+    def _propagate(self, s: NDArray[np.complexfloating], kept: NDArray[np.complex64] | None) -> NDArray[np.complex64]:
         padded = np.concatenate([self._history, kernel_array(s)])
         r = np.empty(len(s), np.complex64)
         piece = _PIECE_VALUES // self.length

@@ -54,9 +54,7 @@ class Check(NamedTuple):
 
 def _python() -> Finding:
     package = Path(__file__).parents[1]
-    return Finding(
-        "ok", f"{platform.python_version()} at {sys.executable}; otfsnoma {__version__} at {package}"
-    )
+    return Finding("ok", f"{platform.python_version()} at {sys.executable}; otfsnoma {__version__} at {package}")
 
 
 def _packages() -> Finding:
@@ -113,9 +111,7 @@ def _block_path() -> Finding:
 def _companion() -> Finding:
     if load_gtk():
         return Finding("ok", "GTK 3 and a display")
-    return Finding(
-        "note", "there is no display", "to use Companion, work on a desktop or log in with `ssh -X`"
-    )
+    return Finding("note", "there is no display", "to use Companion, work on a desktop or log in with `ssh -X`")
 
 
 def _uhd() -> Finding:

@@ -20,9 +20,7 @@ def above_zero(text: str) -> float:
             return float(text)
     except ValueError:
         pass
-    raise argparse.ArgumentTypeError(
-        f"must be a number above 0 and up to 1e12, such as 2.5 or 2e6, not {text!r}"
-    )
+    raise argparse.ArgumentTypeError(f"must be a number above 0 and up to 1e12, such as 2.5 or 2e6, not {text!r}")
 
 
 @contextmanager

@@ -46,9 +46,7 @@ class Reception:
         self._deliver(self._receiver.flush())
         counts = dataclasses.asdict(self._receiver.statistics)
         report = counts | self._whole_run.values()
-        report["complete"] = counts["packets_ok"] > 0 and not (
-            counts["packets_lost"] or counts["frames_failed"]
-        )
+        report["complete"] = counts["packets_ok"] > 0 and not (counts["packets_lost"] or counts["frames_failed"])
         if isinstance(self._output, IncomingFile):
             report |= self._file_report(self._output, counts["packets_lost"])
         elif isinstance(self._output, UdpOutput):
@@ -119,9 +117,7 @@ def print_report(report: dict[str, Any]) -> None:
         "user",
         "file_bytes",
     }
-    rows: list[tuple[str, object]] = [
-        (name.replace("_", " "), counts[name]) for name in counts if name in shown
-    ]
+    rows: list[tuple[str, object]] = [(name.replace("_", " "), counts[name]) for name in counts if name in shown]
     if report["snr_db"] is not None:
         rows.append(("SNR", f"{report['snr_db']:.1f} dB"))
         rows.append(("frequency offset", f"{report['frequency_offset']:+.0f} Hz"))

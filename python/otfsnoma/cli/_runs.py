@@ -15,14 +15,10 @@ DEFAULT_FOLDER = Path("otfsnoma-results")
 
 
 def add_run_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--preset", choices=PRESETS, default="paper", help="frame and channel (default: paper)"
-    )
+    parser.add_argument("--preset", choices=PRESETS, default="paper", help="frame and channel (default: paper)")
     parser.add_argument("--seed", type=int, default=0, help="fixes data, fading and noise (default: 0)")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "--workers", type=int, metavar="N", help="local processes (default: one for each core)"
-    )
+    where.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="use a Dask cluster, such as tcp://HOST:8786")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     add_json_flag(parser)

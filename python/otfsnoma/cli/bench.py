@@ -32,9 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Status:
     repeats = integer("--repeats", args.repeats, 1, 1000)
-    array_rows = itertools.chain(
-        *map(benchmark.detection_rows, benchmark.SNR_DB), [benchmark.transmitter_row()]
-    )
+    array_rows = itertools.chain(*map(benchmark.detection_rows, benchmark.SNR_DB), [benchmark.transmitter_row()])
     rows = []
     for row in itertools.chain(array_rows, _flowgraph_rows()):
         print(f"measuring {row.name} against {row.baseline_name}", file=sys.stderr)
@@ -68,9 +66,7 @@ def _cpu_name() -> str:
 
 
 def _print_report(report: dict[str, Any]) -> None:
-    print(
-        f"{report['cpu']}, {report['cores']} cores, SIMD path {report['simd']}, medians of {report['repeats']}\n"
-    )
+    print(f"{report['cpu']}, {report['cores']} cores, SIMD path {report['simd']}, medians of {report['repeats']}\n")
     cells = (
         (
             row["name"],

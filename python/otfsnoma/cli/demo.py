@@ -114,16 +114,10 @@ def _ratio(errors: int, total: int) -> float:
 
 
 def _print_summary(report: dict[str, Any]) -> None:
-    print(
-        "Preset {preset}, {doppler:g} Hz Doppler, detector {detector}, no error correction".format(**report)
-    )
+    print("Preset {preset}, {doppler:g} Hz Doppler, detector {detector}, no error correction".format(**report))
     for user in report["users"]:
-        rates = (
-            "SER {ser:.2e}, BER {ber:.2e} ({bit_errors} of {bits} bits)" if user["bits"] else "nothing sent"
-        )
-        print(
-            ("User {user}: {qam}-QAM, {power:5.1%} of the power, SNR {snr_db:g} dB: " + rates).format(**user)
-        )
+        rates = "SER {ser:.2e}, BER {ber:.2e} ({bit_errors} of {bits} bits)" if user["bits"] else "nothing sent"
+        print(("User {user}: {qam}-QAM, {power:5.1%} of the power, SNR {snr_db:g} dB: " + rates).format(**user))
     print(
         f"Throughput of the whole flowgraph: {report['samples_per_second'] / 1e6:.2f} MS/s, "
         f"{report['bits_per_second'] / 1e6:.2f} Mbit/s of payload, over {report['seconds']:.2f} s"

@@ -83,9 +83,7 @@ def run(args: argparse.Namespace) -> Status:
     receiver = Receiver(symbol_rate, args.user, args.detector, threads=args.threads)
     output = _open_output(args.out, recording.files if recording else ())
     live = recording is None or is_stream(recording.files[0])
-    timeout = args.timeout or (
-        _DEFAULT_TIMEOUT if not recording and isinstance(output, IncomingFile) else None
-    )
+    timeout = args.timeout or (_DEFAULT_TIMEOUT if not recording and isinstance(output, IncomingFile) else None)
     reception = Reception(receiver, args.user, output)
 
     with ExitStack() as stack:
@@ -146,9 +144,7 @@ def _open_recording(args: argparse.Namespace) -> Recording:
 def _symbol_rate(args: argparse.Namespace, recording: Recording | None) -> float:
     noted = recording.symbol_rate if recording else None
     if args.symbol_rate and noted and not math.isclose(args.symbol_rate, noted, rel_tol=1e-4):
-        warnings.warn(
-            f"--symbol-rate is {args.symbol_rate:g}, but the recording says {noted:g}", stacklevel=1
-        )
+        warnings.warn(f"--symbol-rate is {args.symbol_rate:g}, but the recording says {noted:g}", stacklevel=1)
     return float(args.symbol_rate or noted or DEFAULT_SYMBOL_RATE)
 
 

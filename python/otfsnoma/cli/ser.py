@@ -51,17 +51,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_sweep_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "sweep", "SNR, Doppler and speed take values and START:STOP:STEP ranges."
-    )
+    group = parser.add_argument_group("sweep", "SNR, Doppler and speed take values and START:STOP:STEP ranges.")
     motion = group.add_mutually_exclusive_group()
     values: dict[str, Any] = {"nargs": "+", "action": "extend"}
     per_user: dict[str, Any] = {"nargs": "+", "action": "append"}
     add = group.add_argument
     add("--snr", **values, type=_range, metavar="DB", help="at the user's receiver (default: 10:40:5)")
-    motion.add_argument(
-        "--doppler", **values, type=_range, metavar="HZ", help="maximum shift (default: 1000)"
-    )
+    motion.add_argument("--doppler", **values, type=_range, metavar="HZ", help="maximum shift (default: 1000)")
     motion.add_argument("--speed", **values, type=_range, metavar="KM/H", help="at the preset's 5.9 GHz")
     add(
         "--qam",
@@ -98,9 +94,7 @@ def run(args: argparse.Namespace) -> int:
     record, *others = paths = _paths(args.out, sweep)
     check_unclaimed(record, others)
     with resumable(record):
-        results = simulate(
-            sweep, record, workers=args.workers, scheduler=args.scheduler, progress=not args.quiet
-        )
+        results = simulate(sweep, record, workers=args.workers, scheduler=args.scheduler, progress=not args.quiet)
     for path in others:
         results.save(path, args.plot)
     if args.json:
@@ -134,9 +128,7 @@ def _sweep(args: argparse.Namespace) -> Sweep:
     if args.doppler:
         given["doppler"] = _joined(args.doppler)
     if args.speed:
-        given["doppler"] = [
-            doppler_shift(speed, PRESETS[args.preset].carrier) for speed in _joined(args.speed)
-        ]
+        given["doppler"] = [doppler_shift(speed, PRESETS[args.preset].carrier) for speed in _joined(args.speed)]
     for name, every in (("detectors", DETECTORS), ("comparisons", COMPARISONS)):
         if "all" in given.get(name, ()):
             given[name] = every
@@ -164,14 +156,10 @@ def _print_tables(results: Results, target: float) -> None:
     crossings = grouped(results.snr_at(target), ("user", "qam", "power", "doppler"))
     for key, rows in panels.items():
         print(title(key))
-        print_table(
-            [_UNITS[x], "curve", "frames", "bad", "SER (95%)", "BER (95%)"], (_line(row, x) for row in rows)
-        )
+        print_table([_UNITS[x], "curve", "frames", "bad", "SER (95%)", "BER (95%)"], (_line(row, x) for row in rows))
         reached = [row for row in crossings.get(key, ()) if row["snr_db"] is not None]
         if reached:
-            print(
-                f"SER {target:g} at:", ", ".join(f"{row['curve']} {row['snr_db']:.2f} dB" for row in reached)
-            )
+            print(f"SER {target:g} at:", ", ".join(f"{row['curve']} {row['snr_db']:.2f} dB" for row in reached))
         print()
 
 

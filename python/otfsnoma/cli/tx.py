@@ -49,9 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--in", dest="inputs", action="append", required=True, metavar="SOURCE",
         help=f"a file, - for stdin, udp:PORT (on loopback), udp:HOST:PORT, or {_IDLE}")  # fmt: skip
     ends = parser.add_mutually_exclusive_group(required=True)
-    ends.add_argument(
-        "--out", type=Path, metavar="RECORDING", help="NAME.sigmf-meta, NAME.sigmf or NAME.cf32"
-    )
+    ends.add_argument("--out", type=Path, metavar="RECORDING", help="NAME.sigmf-meta, NAME.sigmf or NAME.cf32")
     add_radio_flags(parser, ends, transmit=True)
     add("--repeat", type=int, default=1, metavar="N", help="send each file N times; 0 for ever (default: 1)")
     add("--duration", type=above_zero, metavar="SECONDS", help="take no more input after this long")
@@ -202,9 +200,7 @@ def _print_report(report: dict[str, Any]) -> None:
     columns = ("user", "input", "packets_sent", "bytes_sent", "packets_dropped")
     rows = ([user[column] for column in columns] for user in report["users"])
     print_table([column.replace("_", " ") for column in columns], rows)
-    print(
-        f"{report['frames']} frames, {report['air_seconds']:.3f} s at {report['sample_rate'] / 1e6:.9g} MS/s"
-    )
+    print(f"{report['frames']} frames, {report['air_seconds']:.3f} s at {report['sample_rate'] / 1e6:.9g} MS/s")
     for user in report["users"]:
         if not user["complete"]:
             print(f"{user['input']} was not sent to its end")

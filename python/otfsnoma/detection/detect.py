@@ -76,9 +76,7 @@ class Detection:
         size = self.config.symbols_per_frame
         llr = np.empty((self.mse.size, size * bits_per_symbol(self._qam)), np.float32)
         equalised = self.equalised.reshape(-1, size)
-        native.log_likelihood_ratios(
-            self.config, self.user, equalised, self.mse.ravel(), self.rounds.ravel(), llr
-        )
+        native.log_likelihood_ratios(self.config, self.user, equalised, self.mse.ravel(), self.rounds.ravel(), llr)
         return llr.reshape(*self.mse.shape, llr.shape[-1])
 
     @property
@@ -137,16 +135,12 @@ def check_taps(config: Config, r: NDArray[Any], taps: ArrayLike) -> NDArray[Any]
     """Return `taps` as a complex array, if they go with `r` and fit the prefix."""
     taps = complex_array("taps", taps)
     if taps.shape[:-1] != r.shape or taps.shape[-1] == 0:
-        raise ValueError(
-            f"taps must have the shape of r, {r.shape}, and then an axis of taps, not {taps.shape}"
-        )
+        raise ValueError(f"taps must have the shape of r, {r.shape}, and then an axis of taps, not {taps.shape}")
     check_channel_length(config, taps.shape[-1])
     return taps
 
 
-def _limits(
-    defaults: _Limits, max_rounds: int | None, max_steps: int | None, tolerance: float | None
-) -> _Limits:
+def _limits(defaults: _Limits, max_rounds: int | None, max_steps: int | None, tolerance: float | None) -> _Limits:
     return _Limits(
         defaults.max_rounds if max_rounds is None else integer("max_rounds", max_rounds, 1, MAX_ROUNDS),
         defaults.max_steps if max_steps is None else integer("max_steps", max_steps, 1, MAX_STEPS),

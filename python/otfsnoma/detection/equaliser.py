@@ -71,9 +71,7 @@ class Equaliser:
             return self._estimate(belief, x, response, response.gain, 1)
         diagonal = np.einsum("nmm->m", inverse).real / len(inverse)
         gain = 1 - damping * diagonal
-        return self._estimate(
-            belief, x, response, gain, self.noise * diagonal / gain / response.mse(power, self.noise)
-        )
+        return self._estimate(belief, x, response, gain, self.noise * diagonal / gain / response.mse(power, self.noise))
 
     def factoring_is_cheaper(self, power: float) -> bool:
         """Whether the kernel takes the banded preconditioner, and so can have each row's gain."""

@@ -97,9 +97,7 @@ class JointConstellation:
         """
         likelihoods, gray = self._log_likelihoods(x, mse), self._ranks ^ self._ranks >> 1
         ones = [gray >> bit & 1 == 1 for bit in reversed(range(bits_per_symbol(self._own.qam) // 2))]
-        ratios = [
-            logsumexp(likelihoods[..., one], -1) - logsumexp(likelihoods[..., ~one], -1) for one in ones
-        ]
+        ratios = [logsumexp(likelihoods[..., one], -1) - logsumexp(likelihoods[..., ~one], -1) for one in ones]
         llr = np.stack(ratios, axis=-1)
         return np.sign(llr) * _KNEE * np.log1p(abs(llr) / _KNEE) if fed_back else llr
 

@@ -22,9 +22,7 @@ class ReliabilityZones:
     symbol anew from the last estimate. `naive` shrinks the zones linearly.
     """
 
-    def __init__(
-        self, equaliser: Equaliser, user: int, tracked: bool, naive: bool, max_rounds: int = 10
-    ) -> None:
+    def __init__(self, equaliser: Equaliser, user: int, tracked: bool, naive: bool, max_rounds: int = 10) -> None:
         self._equaliser, self._user, self._max_rounds = equaliser, user, max_rounds
         self._tracked, self._naive = tracked, naive
         self._layers, self._joint = layers_of(equaliser.config), JointConstellation(equaliser.config, user)
@@ -57,8 +55,7 @@ class ReliabilityZones:
     def _power_left(self) -> float:
         """p = Σ ρ·(share undecided + E·share wrong)"""
         shares = (
-            np.mean(self._depth <= j) + layer.error_energy * self._wrong[j]
-            for j, layer in enumerate(self._layers)
+            np.mean(self._depth <= j) + layer.error_energy * self._wrong[j] for j, layer in enumerate(self._layers)
         )
         return float(np.dot(self._equaliser.config.power, list(shares)))
 

@@ -96,9 +96,7 @@ class Workload:
         return detect(self.config, self.r, self.taps, self.noise, self.user, detector, threads=threads)
 
     def trial(self, detector: str = "rz", threads: int = 1) -> Trial:
-        return timed(
-            lambda: [self.detect(detector, threads).rounds for _ in range(_PASSES)], _PASSES * self.r.size
-        )
+        return timed(lambda: [self.detect(detector, threads).rounds for _ in range(_PASSES)], _PASSES * self.r.size)
 
     def symbol_trial(self) -> Trial:
         trial = self.trial()

@@ -82,8 +82,7 @@ def _nearest_joint_point(config: Config, estimate: NDArray[Any], user: int) -> N
     """One user's labels at the nearest points of the superposed constellation."""
     ranks = np.array(list(itertools.product(*(range(math.isqrt(qam)) for qam in config.qam)))).T
     joint = sum(
-        math.sqrt(share) * levels(qam)[rank]
-        for share, qam, rank in zip(config.power, config.qam, ranks, strict=True)
+        math.sqrt(share) * levels(qam)[rank] for share, qam, rank in zip(config.power, config.qam, ranks, strict=True)
     )
     joint, first = np.unique(joint, return_index=True)
     codes = _gray(ranks[user - 1, first]).astype(np.uint8)

@@ -40,9 +40,7 @@ class Frames:
         return apply_taps(s, self.taps) + self.noise
 
 
-def draw_frames(
-    config: Config, channel: TdlChannel, snr_db: float, count: int, seed: np.random.SeedSequence
-) -> Frames:
+def draw_frames(config: Config, channel: TdlChannel, snr_db: float, count: int, seed: np.random.SeedSequence) -> Frames:
     """Send `count` frames of random symbols through a noiseless channel, and add noise."""
     rng = np.random.default_rng(seed)
     variance = 10 ** (-snr_db / 10)

@@ -119,10 +119,7 @@ def _truth(channel: TdlChannel, frame: Transmission, following: Transmission) ->
     later = np.minimum(knot_times[~inside] - air.FRAME_SAMPLES, len(following.taps) - 1)
     paths = np.concatenate([frame.taps[knot_times[inside]], following.taps[later]])
     lags = (
-        step * (np.arange(air.PILOT_PERIOD) - _TRUE_LEAD)
-        + channel.latency
-        + phase
-        - np.arange(channel.length)[:, None]
+        step * (np.arange(air.PILOT_PERIOD) - _TRUE_LEAD) + channel.latency + phase - np.arange(channel.length)[:, None]
     )
     both_pulses = np.interp(lags, np.arange(-2 * reach, 2 * reach + 1), np.convolve(PULSE, PULSE), 0, 0)
     knots = np.einsum("tk,kl->tl", paths, both_pulses) * math.sqrt(step * air.SIGNAL_POWER)

@@ -67,8 +67,7 @@ class _Tally:
     def add(self, outcome: tuple[int, float, float]) -> None:
         frames = self.frames + outcome[0]
         squared, relative = (
-            old + (new - old) * outcome[0] / frames
-            for old, new in zip(self._means[1:], outcome[1:], strict=True)
+            old + (new - old) * outcome[0] / frames for old, new in zip(self._means[1:], outcome[1:], strict=True)
         )
         self._means = frames, squared, relative
 
@@ -90,9 +89,7 @@ def _subcarrier_spacing(preset: str) -> float:
     return PRESETS[preset].sample_rate / PRESETS[preset].config.delay_bins
 
 
-def _mean_errors(
-    name: str, speed: float, count: int, seed: np.random.SeedSequence
-) -> tuple[int, float, float]:
+def _mean_errors(name: str, speed: float, count: int, seed: np.random.SeedSequence) -> tuple[int, float, float]:
     preset = PRESETS[name]
     fading, rest = seed.spawn(2)
     channel = TdlChannel(

@@ -94,9 +94,7 @@ def mse_errors(rows: list[Row], heading: str) -> Figure:
     for panel, (column, label) in zip(axes, labels.items(), strict=True):
         for line, marker in zip(grouped(rows, ["subcarrier_spacing"]).values(), "os", strict=True):
             name = f"{line[0]['subcarrier_spacing'] / 1e3:.3g} kHz subcarriers ({line[0]['preset']})"
-            panel.plot(
-                [row["speed"] for row in line], [row[column] for row in line], marker=marker, label=name
-            )
+            panel.plot([row["speed"] for row in line], [row[column] for row in line], marker=marker, label=name)
         panel.set(title=heading, xlabel="Speed (km/h)", ylabel=label)
         panel.legend(fontsize="small")
     figure.supxlabel(f"{rows[0]['frames']:,} frames per point.", fontsize="small", color="#555555")
@@ -132,9 +130,7 @@ def _draw_curves(panel: Any, rows: list[Row], x: str, rate: str) -> None:
         for row in line:
             if row[rate]:
                 limits = row[f"{rate}_low"], row[f"{rate}_high"]
-                panel.plot(
-                    [place(row)] * 2, limits, "_-", color=colour, alpha=0.4, linewidth=0.8, markersize=4
-                )
+                panel.plot([place(row)] * 2, limits, "_-", color=colour, alpha=0.4, linewidth=0.8, markersize=4)
     seen = [row[rate] for row in rows if row[rate]]
     if not seen:
         panel.text(0.5, 0.5, "no errors", transform=panel.transAxes, horizontalalignment="center")

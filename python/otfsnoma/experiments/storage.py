@@ -19,9 +19,7 @@ FORMAT_VERSION = 1
 Document = dict[str, Any]
 
 
-def document(
-    kind: str, parameters: dict[str, Any], rows: list[dict[str, Any]], version: str = __version__
-) -> Document:
+def document(kind: str, parameters: dict[str, Any], rows: list[dict[str, Any]], version: str = __version__) -> Document:
     return {
         "format": kind,
         "format_version": FORMAT_VERSION,

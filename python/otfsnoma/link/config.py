@@ -35,8 +35,7 @@ class LinkConfig:
         grid = payload_grid(qam, power)
         shared = isinstance(code_rate, str) or not isinstance(code_rate, Sequence)
         rates = tuple(
-            choice("code_rate", rate, CODE_RATES)
-            for rate in ([code_rate] * grid.users if shared else code_rate)
+            choice("code_rate", rate, CODE_RATES) for rate in ([code_rate] * grid.users if shared else code_rate)
         )
         if len(rates) != grid.users:
             raise ValueError(f"code_rate lists {len(rates)} users, but qam lists {grid.users}")

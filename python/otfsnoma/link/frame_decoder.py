@@ -57,9 +57,7 @@ class FrameDecoder:
             decoded.equalised, decoded.payload = self._payload(header, blocks, frame.channel.power())
         return decoded
 
-    def _payload(
-        self, header: Header, blocks: Blocks, power: float
-    ) -> tuple[NDArray[np.complex64], bytes | None]:
+    def _payload(self, header: Header, blocks: Blocks, power: float) -> tuple[NDArray[np.complex64], bytes | None]:
         grid, index, layer = header.grid(), header.active_users.index(self.user), header.layers[self.user - 1]
         margin = power * grid.power[index] * half_spacing(layer.qam) ** 2 / blocks.noise
         ample = layer.code_rate != "none" and margin > _AMPLE_MARGIN
@@ -69,10 +67,6 @@ class FrameDecoder:
                 break
         return detection.equalised, payload
 
-    def _detect(
-        self, grid: Config, blocks: Blocks, rows: Any, layer: int, detector: str, max_rounds: int
-    ) -> Detection:
+    def _detect(self, grid: Config, blocks: Blocks, rows: Any, layer: int, detector: str, max_rounds: int) -> Detection:
         r, taps = blocks.r[rows].ravel(), blocks.taps[rows].reshape(grid.samples_per_frame, -1)
-        return detect(
-            grid, r, taps, blocks.noise, layer, detector, max_rounds=max_rounds, max_steps=self.max_steps
-        )
+        return detect(grid, r, taps, blocks.noise, layer, detector, max_rounds=max_rounds, max_steps=self.max_steps)

@@ -72,10 +72,7 @@ class FrameFinder:
     def _search(self, samples: NDArray[np.complex64]) -> None:
         for preamble in find_preambles(samples, self._searched):
             previous = self._preambles[-1] if self._preambles else None
-            if (
-                previous is None
-                or preamble.position - previous.position > SAMPLES_PER_SYMBOL * PREAMBLE_LENGTH
-            ):
+            if previous is None or preamble.position - previous.position > SAMPLES_PER_SYMBOL * PREAMBLE_LENGTH:
                 self._preambles.append(preamble)
             elif preamble.score > previous.score:
                 self._preambles[-1] = preamble

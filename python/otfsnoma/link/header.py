@@ -54,9 +54,7 @@ class Header(NamedTuple):
     def pack(self) -> bytes:
         fields = [_START.pack(VERSION, self.number, len(self.layers))]
         for qam, code_rate, attenuation, length in self.layers:
-            fields.append(
-                _USER.pack(QAM_ORDERS.index(qam) << 4 | CODE_RATES.index(code_rate), attenuation, length)
-            )
+            fields.append(_USER.pack(QAM_ORDERS.index(qam) << 4 | CODE_RATES.index(code_rate), attenuation, length))
         return b"".join(fields).ljust(HEADER_CODEC.capacity, b"\0")
 
 

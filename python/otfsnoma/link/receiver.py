@@ -151,9 +151,7 @@ class Receiver:
         )
 
     def _count_gap(self, header: Header) -> None:
-        if self._next_number is not None and (
-            missed := skipped(self._next_number, header.number, FRAME_NUMBERS)
-        ):
+        if self._next_number is not None and (missed := skipped(self._next_number, header.number, FRAME_NUMBERS)):
             self._statistics.frames_missed += missed
             self._statistics.gaps += 1
         self._next_number = header.number + 1
@@ -167,9 +165,7 @@ def _trouble(decoded: DecodedFrame, user: int) -> str | None:
         cause = f"its CRC is wrong{snr}; the signal is weak, cut short, or at another symbol rate"
         return f"header fails: {decoded.header_fault or cause}"
     if user not in decoded.header.active_users:
-        return (
-            f"idle: the frames, which have {len(decoded.header.layers)} users, carry nothing for user {user}"
-        )
+        return f"idle: the frames, which have {len(decoded.header.layers)} users, carry nothing for user {user}"
     layer = decoded.header.layers[user - 1]
     share = decoded.header.grid().power[decoded.header.active_users.index(user)]
     return (

@@ -60,9 +60,7 @@ class Recording:
             raise ValueError(f"{path}: {error}") from None
         sample_rate = self._metadata.sample_rate if sample_rate is None else sample_rate
         if datatype is None or sample_rate is None:
-            unknown = [f"format ({', '.join(FORMATS)})"] * (not datatype) + ["sample rate"] * (
-                not sample_rate
-            )
+            unknown = [f"format ({', '.join(FORMATS)})"] * (not datatype) + ["sample rate"] * (not sample_rate)
             raise UnstatedFormat(f"{path}: no SigMF metadata gives its {' or its '.join(unknown)}")
         self.sample_rate = positive("sample_rate", sample_rate)
         #: The symbol rate that `otfsnoma tx` noted, if it made this recording.

@@ -81,9 +81,7 @@ def component_type(datatype: str) -> np.dtype[Any]:
     """The type of I and of Q. A datatype that states no byte order is little-endian."""
     parts = re.fullmatch(r"([rc])(f32|f64|[iu](?:8|16|32))(_le|_be)?", datatype.strip().lower())
     if parts is None:
-        raise ValueError(
-            f"the format must be a SigMF datatype such as {', '.join(FORMATS)}, not {datatype!r}"
-        )
+        raise ValueError(f"the format must be a SigMF datatype such as {', '.join(FORMATS)}, not {datatype!r}")
     if parts[1] == "r":
         raise ValueError(f"the format {datatype} holds real samples, but the receiver needs I and Q")
     return np.dtype(_sigmf().sigmffile.dtype_info(f"c{parts[2]}{parts[3] or '_le'}")["component_dtype"])

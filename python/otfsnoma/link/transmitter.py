@@ -81,9 +81,7 @@ class Transmitter:
 
     def _take_payloads(self) -> tuple[Header, list[bytes]]:
         config, layers, payloads = self._config, [], []
-        for user, (qam, rate, power) in enumerate(
-            zip(config.qam, config.code_rate, config.power, strict=True), 1
-        ):
+        for user, (qam, rate, power) in enumerate(zip(config.qam, config.code_rate, config.power, strict=True), 1):
             payloads.append(self._queues[user - 1].take(payload_codec(user, qam, rate).capacity))
             layers.append(Layer(qam, rate, attenuation_of(power), len(payloads[-1])))
         header = Header(self._number, tuple(layers))

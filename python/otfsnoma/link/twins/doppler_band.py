@@ -33,6 +33,4 @@ def _likeliest(snapshots: NDArray[Any], below: NDArray[Any], above: NDArray[Any]
     cumulative = np.cumsum(spectrum + 1e-12 * spectrum.max())
     inside, power_outside = below + above + 1, cumulative[-1 - below] - cumulative[above]
     high, low = (cumulative[-1] - power_outside) / inside, power_outside / (DOPPLER_BINS - inside)
-    return int(
-        np.where(high > low, inside * np.log(high) + (DOPPLER_BINS - inside) * np.log(low), np.inf).argmin()
-    )
+    return int(np.where(high > low, inside * np.log(high) + (DOPPLER_BINS - inside) * np.log(low), np.inf).argmin())

@@ -39,9 +39,7 @@ def _pilot_frequency(body: Array) -> float:
 
     The preamble's estimate is off by 1/512 for each symbol between the paths that its two peaks came from.
     """
-    return float(np.angle(np.vdot(body[PILOT_TIMES - PILOT_PERIOD], body[PILOT_TIMES]))) / (
-        2 * np.pi * PILOT_PERIOD
-    )
+    return float(np.angle(np.vdot(body[PILOT_TIMES - PILOT_PERIOD], body[PILOT_TIMES]))) / (2 * np.pi * PILOT_PERIOD)
 
 
 def _best_lead(snapshots: Array) -> int:
