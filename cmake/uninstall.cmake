@@ -23,7 +23,7 @@ foreach(file IN LISTS files)
     endif()
     # A leftover folder would still import, as an empty package. rmdir refuses one that holds anything.
     set(kept 0)
-    while(NOT kept AND folder MATCHES "/(otfsnoma(/[a-z_]+)?|gnuradio)$")
+    while(NOT kept AND folder MATCHES "/(otfsnoma(/[a-z_]+)*|gnuradio)$")
         execute_process(COMMAND rmdir "${folder}" RESULT_VARIABLE kept ERROR_QUIET)
         get_filename_component(folder "${folder}" DIRECTORY)
     endwhile()

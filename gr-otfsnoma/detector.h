@@ -66,12 +66,17 @@ protected:
     }
 
     // Equalises with the belief of the round before, if there was one, and sets row_mse_.
-    // LSQR with the Fourier preconditioner can miss a nearly singular direction and stop early. The estimate then
-    // lies much further from the constellation than predicted, and is made again.
+    // An estimate much further from the constellation than predicted means a nearly singular channel. LSQR with the
+    // Fourier preconditioner can stop early there, so the estimate is made again. If it stays that far, its error is
+    // larger still, as the nearest point is often the wrong one.
     void equalise_and_measure(int round, float power, RowGains row_gains, const Vec* row_power = nullptr) {
+        bool surprising;
         do {
             equaliser_.equalise(round > 1 ? &belief_ : nullptr, power, row_gains, row_power);
-        } while (measure_rows(power) > 1.5f * predicted_mse(power) && equaliser_.insist_on_factoring());
+            surprising = measure_rows(power) > 1.5f * predicted_mse(power);
+        } while (surprising && equaliser_.insist_on_factoring());
+        if (surprising)
+            for (Vec& mse : row_mse_) mse *= 3;
     }
 
     // Rounds end when the expected share of wrong decisions is below this.

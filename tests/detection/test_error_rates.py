@@ -76,8 +76,8 @@ def test_the_mse_and_the_llrs_are_calibrated(detector, user, snr_db):
     assert wrong.mean() == pytest.approx(predicted.mean(), rel=0.25)
 
 
-def test_ep_recovers_when_the_fourier_preconditioner_hides_a_singular_direction():
-    # In frames 1469 and 1974, LSQR at this tolerance stops far from the solution.
+def test_ep_recovers_on_nearly_singular_channels():
+    # Frames 1469 and 1974 each have a singular direction that the spectrum does not show.
     sweep = Sweep(50, qam=(16, 16), users=2, detectors="ep", frame_errors=None, max_frames=2000, tolerance=0.01)
     (row,) = simulate(sweep, workers=1).rows
     assert (row["frames"], row["ser"]) == (2000, 0)

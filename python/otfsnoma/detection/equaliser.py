@@ -34,8 +34,12 @@ class Estimate(NamedTuple):
         return self.row_factor * self.response.mse(power, self.noise)
 
     def measured_row_mse(self, joint: JointConstellation, power: float) -> Array:
-        """That prediction, or the distance to the nearest points where that is larger. Shaped to go with z."""
-        return np.maximum(self.row_mse(power), joint.distance(self.z).mean(axis=0))[:, None]
+        """That prediction, or the distance to the nearest points where that is larger. Shaped to go with z.
+
+        Far above the prediction the error is larger still, as the nearest point is often the wrong one.
+        """
+        predicted, distance = self.row_mse(power), joint.distance(self.z).mean(axis=0)
+        return np.maximum(predicted, distance)[:, None] * (3 if distance.mean() > 1.5 * predicted.mean() else 1)
 
 
 class Outcome(NamedTuple):
