@@ -1,9 +1,10 @@
 """The link under fading and all of the radio's impairments together."""
 
+import numpy as np
 import pytest
 
 from otfsnoma.experiments.link_simulation import LinkScenario
-from otfsnoma.link import LinkConfig
+from otfsnoma.link import LinkConfig, Receiver
 
 
 @pytest.mark.parametrize(("user", "snr_db"), [(1, 8), (2, 22.5)])
@@ -22,3 +23,12 @@ def test_the_weak_user_loses_nothing_at_high_snr(symbol_rate, doppler, seed):
 
 def test_dense_constellations_work_through_the_dc_offset_and_the_image():
     assert LinkScenario(47, config=LinkConfig((16, 64), "2/3")).losses(20, user=2) == 0
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1e3])
+def test_the_scale_of_the_impaired_samples_does_not_matter(scale):
+    scenario = LinkScenario(30)
+    sent = list(scenario.transmissions(10))
+    samples = scale * scenario.radio()(np.concatenate([each.samples for each in sent]))
+    received = [packet for report in Receiver(2e6, 2).feed(samples) for packet in report.packets]
+    assert received == [each.packets[1] for each in sent[:-1]]

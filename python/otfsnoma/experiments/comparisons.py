@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import math
 from typing import Any
 
@@ -12,10 +11,11 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..detection.detect import detect
+from ..detection.joint_constellation import joint_levels, layers_of
 from ..waveform.config import Config
 from ..waveform.modulation import modulate, ofdm_demodulate, ofdm_modulate, remove_prefix
 from ..waveform.power import spaced_power
-from ..waveform.qam import bits_per_symbol, half_spacing, levels
+from ..waveform.qam import bits_per_symbol, half_spacing
 from .frames import Frames, count_errors, superpose_labels
 
 
@@ -80,12 +80,9 @@ def _cyclic_taps(frames: Frames) -> NDArray[np.complex64]:
 
 def _nearest_joint_point(config: Config, estimate: NDArray[Any], user: int) -> NDArray[np.uint8]:
     """One user's labels at the nearest points of the superposed constellation."""
-    ranks = np.array(list(itertools.product(*(range(math.isqrt(qam)) for qam in config.qam)))).T
-    joint = sum(
-        math.sqrt(share) * levels(qam)[rank] for share, qam, rank in zip(config.power, config.qam, ranks, strict=True)
-    )
-    joint, first = np.unique(joint, return_index=True)
-    codes = _gray(ranks[user - 1, first]).astype(np.uint8)
+    levels = joint_levels(layers_of(config))
+    joint, first = np.unique(levels, return_index=True)
+    codes = _gray(np.unravel_index(first, levels.shape)[user - 1]).astype(np.uint8)
     boundaries = (joint[1:] + joint[:-1]) / 2
     i, q = (codes.take(np.searchsorted(boundaries, part)) for part in (estimate.real, estimate.imag))
     return (i * math.isqrt(config.qam[user - 1]) + q).astype(np.uint8)

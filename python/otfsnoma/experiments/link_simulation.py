@@ -36,22 +36,18 @@ class Transmission(NamedTuple):
 
 @dataclass(frozen=True)
 class LinkScenario:
-    """A stream of frames that each carry one whole packet per user. `snr_db` is in one symbol rate."""
+    """A stream of frames that each carry one whole packet per user, over TDL-C. `snr_db` is in one symbol rate."""
 
     snr_db: float
     symbol_rate: float = 2e6
     doppler: float = 1000.0
-    profile: str = "C"
-    delay_spread: float = 300e-9
     config: LinkConfig = field(default_factory=LinkConfig)
     seed: int = 0
 
     def channel(self) -> TdlChannel:
         return TdlChannel(
             air.SAMPLES_PER_SYMBOL * self.symbol_rate,
-            self.profile,
-            self.delay_spread,
-            self.doppler,
+            doppler=self.doppler,
             snr_db=self.snr_db - 10 * math.log10(air.SAMPLES_PER_SYMBOL),
             signal_power=air.SIGNAL_POWER,
             fractional_delays=True,
@@ -82,9 +78,9 @@ class LinkScenario:
             sent = transmitter.frame() if packets else transmitter.flush()
             yield Transmission(packets, *(channel.with_taps(sent) if with_taps else (channel(sent), None)))
 
-    def losses(self, frames: int, user: int, detector: str = "rz") -> int:
+    def losses(self, frames: int, user: int) -> int:
         """How many packets the real receiver loses, behind the imperfect radio."""
-        radio, receiver = self.radio(), Receiver(self.symbol_rate, user, detector)
+        radio, receiver = self.radio(), Receiver(self.symbol_rate, user)
         receiver.feed(radio(self.channel()(np.zeros(1 + 997 * self.seed % air.FRAME_SAMPLES))))
         missing: set[bytes] = set()
         for packets, samples, _ in self.transmissions(frames):
@@ -94,9 +90,9 @@ class LinkScenario:
                     missing.remove(packet)  # raises if one that was never sent is delivered
         return len(missing)
 
-    def losses_when_told(self, frames: int, user: int, detector: str = "rz") -> int:
+    def losses_when_told(self, frames: int, user: int) -> int:
         """The same for the same fading and noise, with a perfect radio and the true timing, taps and noise."""
-        decoder, channel = FrameDecoder(user, detector, MAX_LIVE_ROUNDS, MAX_LIVE_STEPS), self.channel()
+        decoder, channel = FrameDecoder(user, "rz", MAX_LIVE_ROUNDS, MAX_LIVE_STEPS), self.channel()
         lost, previous = 0, None
         for current in self.transmissions(frames, with_taps=True):
             if previous is not None:

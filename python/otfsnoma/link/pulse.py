@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels import native
-from .air_format import SAMPLES_PER_SYMBOL
+from .air_format import SAMPLES_PER_SYMBOL, SIGNAL_POWER
 
 ROLL_OFF = 0.35
 #: The pulse reaches this many symbols to either side of its peak.
@@ -24,12 +26,14 @@ def _root_raised_cosine() -> NDArray[np.float32]:
 
 #: Of unit energy, and symmetric.
 PULSE = _root_raised_cosine()
+# The transmitter's filter for each sample of a symbol, with the gain that gives SIGNAL_POWER.
+_BY_PHASE = np.append(PULSE, [0] * (SAMPLES_PER_SYMBOL - 1)).reshape(-1, SAMPLES_PER_SYMBOL).T
+_FILTERS = np.ascontiguousarray(math.sqrt(SIGNAL_POWER * SAMPLES_PER_SYMBOL) * _BY_PHASE[:, ::-1], np.float32)
 
 
-def shape(symbols: NDArray[np.complex64], gain: float) -> NDArray[np.complex64]:
+def shape(symbols: NDArray[np.complex64]) -> NDArray[np.complex64]:
     """Turn symbols into samples. The first 2·PULSE_REACH symbols are history, and give none of their own."""
     out = np.empty((SAMPLES_PER_SYMBOL, len(symbols) - 2 * PULSE_REACH), np.complex64)
-    by_phase = np.append(PULSE, [0] * (SAMPLES_PER_SYMBOL - 1)).reshape(-1, SAMPLES_PER_SYMBOL).T
-    for phase, taps in enumerate(by_phase):
-        native.correlate(symbols, (gain * taps[::-1]).astype(np.float32), out[phase])
+    for taps, samples in zip(_FILTERS, out, strict=True):
+        native.correlate(symbols, taps, samples)
     return np.stack(list(out), axis=-1).ravel()

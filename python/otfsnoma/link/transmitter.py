@@ -19,7 +19,6 @@ from .pulse import PULSE_REACH, shape
 
 # Symbols of silence after a burst. They carry the last frame through the channel's and the receiver's filters.
 _BURST_PADDING = 128
-_GAIN = math.sqrt(air.SIGNAL_POWER * air.SAMPLES_PER_SYMBOL)
 
 _UP_CHIRP = air.up_chirp(np.arange(air.CHIRP_LENGTH, dtype=float))
 _PILOT_SLOTS = air.pilot_slots()
@@ -91,7 +90,7 @@ class Transmitter:
     def _shape(self, *parts: NDArray[np.complex64]) -> NDArray[np.complex64]:
         symbols = np.concatenate([self._history, *parts])
         self._history = symbols[-len(self._history) :]
-        samples = shape(symbols, _GAIN)
+        samples = shape(symbols)
         # The peak is 12 dB above the mean power, which about one sample in 10^7 passes.
         if abs(samples.view(np.float32)).max() > math.sqrt(0.5):
             samples /= np.maximum(abs(samples) * np.float32(1.000001), 1)
