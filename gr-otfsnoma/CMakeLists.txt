@@ -4,10 +4,11 @@ set(OTFSNOMA_KERNEL_DIR "${CMAKE_CURRENT_BINARY_DIR}" CACHE PATH "Where the buil
 option(OTFSNOMA_SANITIZE "Build the kernels with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
 find_package(Threads REQUIRED)
-file(GLOB sources CONFIGURE_DEPENDS *.cc)
+file(GLOB sources CONFIGURE_DEPENDS bindings/*.cc)
 
 function(add_kernels name)
     pybind11_add_module(${name} NO_EXTRAS ${sources})
+    target_include_directories(${name} PRIVATE .)
     target_compile_features(${name} PRIVATE cxx_std_17)
     target_compile_definitions(${name} PRIVATE OTFSNOMA_MODULE=${name})
     target_compile_options(${name} PRIVATE -Wall -Wextra -ffp-contract=fast -fno-math-errno ${ARGN})

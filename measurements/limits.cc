@@ -3,9 +3,10 @@
 #include <chrono>
 #include <cstdio>
 
-#include "channel_matrix.h"
+#include "detection/channel_matrix.h"
 
 using namespace otfsnoma;
+using namespace otfsnoma::detection;
 
 // The best of several timings, in seconds for one call.
 template <class Work>

@@ -76,3 +76,11 @@ def dense_system(frames, index=0):
     taps, receive = frames.taps[index], demodulation_matrix(frames.config)
     channel = sum(np.diag(taps[lag:, lag], -lag) for lag in range(taps.shape[1]))
     return receive @ channel @ modulation_matrix(frames.config), receive @ frames.r[index]
+
+
+def tone(frequency, count):
+    return np.exp(2j * np.pi * frequency * np.arange(count))
+
+
+def through(stage, pieces):
+    return np.concatenate([*map(stage, pieces), stage.flush()])

@@ -15,15 +15,20 @@ import otfsnoma.link
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = {
+    "otfsnoma.reference": 7,
     "otfsnoma.cli": 6,
     "gnuradio": 5,
-    "otfsnoma.experiments": 4,
+    "otfsnoma.experiments": 5,
+    "otfsnoma.transport": 4,
+    "otfsnoma.recordings": 4,
     "otfsnoma.link": 3,
     "otfsnoma.detection": 2,
     "otfsnoma.channel": 1,
+    "otfsnoma.coding": 1,
     "otfsnoma.waveform": 1,
     "otfsnoma._kernels": 0,
 }
+KERNEL_LAYERS = {"bindings": 4, "link": 3, "detection": 2, "channel": 1, "coding": 1, "core": 0}
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python-api.md"])
@@ -72,3 +77,22 @@ def test_imports_run_one_way():
         if (layer := layer_of(package)) is not None:
             upwards += [(path.name, name) for name in imports_of(path, package) if (layer_of(name) or 0) > layer]
     assert upwards == []
+
+
+def test_every_folder_has_a_layer():
+    packages = {f"otfsnoma.{path.parent.name}" for path in (ROOT / "python/otfsnoma").glob("*/__init__.py")}
+    assert packages == set(LAYERS) - {"gnuradio"}
+
+
+def test_the_kernels_include_one_way():
+    sources = [path for path in (ROOT / "gr-otfsnoma").rglob("*") if path.suffix in (".h", ".cc")]
+    includes = {(path, folder) for path in sources for folder in re.findall(r'#include "(\w+)/', path.read_text())}
+    assert includes
+    assert [path for path, folder in includes if KERNEL_LAYERS[folder] > KERNEL_LAYERS[path.parent.name]] == []
+
+
+def test_every_twin_has_the_name_of_a_kernel():
+    twins = {
+        path.relative_to(ROOT / "python/otfsnoma/reference") for path in ROOT.glob("python/*/reference/*/[a-z]*.py")
+    }
+    assert twins and [twin for twin in twins if not (ROOT / "gr-otfsnoma" / twin.with_suffix(".h")).exists()] == []

@@ -1,4 +1,4 @@
-"""Running programs on the virtual radio of radio/virtual_radio.cc.
+"""Running programs on the virtual radio of blocks/radio/virtual_radio.cc.
 
 Opening a UHD or SoapySDR device broadcasts on every network, so each program gets a network namespace with
 nothing but loopback.
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-_SOURCE = Path(__file__).parent / "radio" / "virtual_radio.cc"
+_SOURCE = Path(__file__).parent / "blocks" / "radio" / "virtual_radio.cc"
 
 
 @functools.cache

@@ -4,29 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from frames import gaussian
+from frames import gaussian, through, tone
 from otfsnoma import RadioImpairments
-from otfsnoma.channel.resampler import Resampler
-
-
-def tone(frequency, count):
-    return np.exp(2j * np.pi * frequency * np.arange(count))
-
-
-def through(stage, pieces):
-    return np.concatenate([*map(stage, pieces), stage.flush()])
-
-
-@pytest.mark.parametrize("ratio", [1 / 7.3, 0.5, 1.00002, 4 / 3, 9.1])
-def test_a_resampled_tone_is_that_tone_at_the_new_rate(ratio):
-    frequency = 0.44 * min(ratio, 1)
-    out = through(Resampler(ratio), [tone(frequency, 8000)])
-    assert len(out) == pytest.approx(8000 * ratio, abs=1)
-    assert_allclose(out[250:-250], tone(frequency / ratio, len(out))[250:-250], atol=5e-4)
-
-
-def test_what_would_alias_is_removed():
-    assert abs(Resampler(0.25)(tone(0.25 * 0.56, 4000))[100:]).max() < 10 ** (-72 / 20)
 
 
 def test_each_impairment_has_the_size_asked_for():

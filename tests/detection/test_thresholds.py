@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import otfsnoma
 from otfsnoma._kernels import native
-from otfsnoma.detection.joint_constellation import layers_of
-from otfsnoma.detection.thresholds import ZoneDesign
+from otfsnoma.reference.detection.constellation import layers_of
+from otfsnoma.reference.detection.thresholds import ZoneDesign
 
 
 @pytest.mark.parametrize(("qam", "mse"), [((4,), 0.3), ((4, 4), 0.25), ((16, 4), 0.04), ((4, 16, 64), 0.25)])

@@ -1,4 +1,4 @@
-"""Streaming a `Sender`'s samples with UHD's burst tags."""
+"""Streaming a `FrameScheduler`'s samples with UHD's burst tags."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import pmt
 
 from gnuradio import gr
 from otfsnoma.link import FRAME_SAMPLES
-from otfsnoma.link.sender import Piece, Sender
+from otfsnoma.transport.scheduler import FrameScheduler, Piece
 
 from ._errors import WORK_DONE, KeepsError, guarded
 from ._frames import Arrays
@@ -20,20 +20,20 @@ _BUFFER_FRAMES = 8
 
 
 class BurstSource(KeepsError, gr.sync_block):
-    """Ends when the sender has finished."""
+    """Ends when the scheduler has finished."""
 
-    def __init__(self, name: str, sender: Sender) -> None:
+    def __init__(self, name: str, scheduler: FrameScheduler) -> None:
         gr.sync_block.__init__(self, name, None, [np.complex64])
         self.set_min_output_buffer(0, _BUFFER_FRAMES * FRAME_SAMPLES)
-        self._sender = sender
+        self._scheduler = scheduler
         self._rest: Piece | None = None
 
     @guarded
     def work(self, input_items: Arrays, output_items: Arrays) -> int:
         out, first = output_items[0], self.nitems_written(0)
-        piece = self._rest or self._sender.read(max(1, len(out) // FRAME_SAMPLES))
+        piece = self._rest or self._scheduler.read(max(1, len(out) // FRAME_SAMPLES))
         if piece is None:
-            if self._sender.finished:
+            if self._scheduler.finished:
                 return WORK_DONE
             self._idle()
             return 0

@@ -6,7 +6,7 @@ from typing import Any
 import pmt
 
 from gnuradio import gr
-from otfsnoma.link.file_transfer import IncomingFile
+from otfsnoma.transport.file_transfer import IncomingFile
 
 from ._errors import KeepsError, guarded
 from ._pdu import drain, from_pdu

@@ -10,8 +10,8 @@ import pmt
 from gnuradio import gr
 from otfsnoma._checks import integer
 from otfsnoma.link import LinkConfig
-from otfsnoma.link.file_transfer import OutgoingFile
-from otfsnoma.link.sender import DEFAULT_PADDING, DEFAULT_QUEUE_BYTES, Sender
+from otfsnoma.transport.file_transfer import OutgoingFile
+from otfsnoma.transport.scheduler import DEFAULT_PADDING, DEFAULT_QUEUE_BYTES, FrameScheduler
 
 from ._bursts import BurstSource
 from ._errors import guarded
@@ -41,16 +41,16 @@ class packet_transmitter(BurstSource):
         padding: int = DEFAULT_PADDING,
         queue_bytes: int = DEFAULT_QUEUE_BYTES,
     ) -> None:
-        sender = Sender(config, mode, padding, queue_bytes)
-        if isinstance(files, str | os.PathLike) or len(files) > len(sender.counts):
+        scheduler = FrameScheduler(config, mode, padding, queue_bytes)
+        if isinstance(files, str | os.PathLike) or len(files) > len(scheduler.counts):
             raise ValueError(f"files must list a file or None for each user, not {files!r}")
         repeat = integer("repeat", repeat, 0)
         paths = {user: path for user, path in enumerate(files, 1) if path}
         for user, path in paths.items():
-            sender.send_file(user, OutgoingFile(path), repeat)
-        BurstSource.__init__(self, "packet_transmitter", sender)
+            scheduler.send_file(user, OutgoingFile(path), repeat)
+        BurstSource.__init__(self, "packet_transmitter", scheduler)
 
-        self._ports = {user: pmt.intern(f"in{user}") for user in sender.counts}
+        self._ports = {user: pmt.intern(f"in{user}") for user in scheduler.counts}
         for user, port in self._ports.items():
             self.message_port_register_in(port)
             self.set_msg_handler(port, getattr(self, f"_on_user_{user}"))
@@ -61,30 +61,30 @@ class packet_transmitter(BurstSource):
         self._sources = set(self._ports) - set(paths) if paths else set()
         self._finished_sources = 0
         if paths and not self._sources:
-            sender.finish()
+            scheduler.finish()
 
     def set_config(self, config: LinkConfig) -> None:
         """Change QAM, code rates and powers from the next frame on. The receivers follow by themselves."""
         if not isinstance(config, LinkConfig) or config.users != len(self._ports):
             raise ValueError(f"config must be a LinkConfig of {len(self._ports)} users, not {config!r}")
-        self._sender.set_config(config)
+        self._scheduler.set_config(config)
 
     def statistics(self, user: int) -> dict[str, int]:
         """One user's `packets_sent`, `bytes_sent` and `packets_dropped`."""
-        return dataclasses.asdict(self._sender.counts[integer("user", user, 1, len(self._ports))])
+        return dataclasses.asdict(self._scheduler.counts[integer("user", user, 1, len(self._ports))])
 
     @guarded
     def _on_packet(self, user: int, message: Any) -> None:
         if not self._has_files:
             self._sources.add(user)
         try:
-            if self._sender.offer(user, from_pdu(message)):
+            if self._scheduler.offer(user, from_pdu(message)):
                 return
             reason = "the queue is full, or the packet is too long"
         except ValueError as error:
-            self._sender.counts[user].packets_dropped += 1
+            self._scheduler.counts[user].packets_dropped += 1
             reason = str(error)
-        dropped = self._sender.counts[user].packets_dropped
+        dropped = self._scheduler.counts[user].packets_dropped
         if dropped & (dropped - 1) == 0:
             gr.logger(self.alias()).warn(f"dropped a packet of user {user}, {dropped} so far: {reason}")
 
@@ -107,4 +107,4 @@ class packet_transmitter(BurstSource):
             drain(self, port, getattr(self, f"_on_user_{user}"))
         self._finished_sources += 1
         if self._finished_sources >= len(self._sources):
-            self._sender.finish()
+            self._scheduler.finish()

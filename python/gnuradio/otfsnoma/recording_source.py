@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gnuradio import gr
 from otfsnoma.link import FRAME_SAMPLES
 from otfsnoma.link.rates import rate_ratio, to_link_rate
-from otfsnoma.link.recording import Recording
+from otfsnoma.recordings.reader import Recording
 
 from ._errors import WORK_DONE, KeepsError, guarded
 from ._frames import Arrays

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import complex_array, integer, kernel_array, number, positive
-from .resampler import Resampler
+from ..waveform.resampler import Resampler
 
 _TURN = 1 << 64
 

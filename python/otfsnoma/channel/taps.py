@@ -1,19 +1,12 @@
-"""FIR taps: making, interpolating and applying them."""
+"""FIR taps: interpolating and applying them."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import i0
 
 from .._checks import complex_array, kernel_array
 from .._kernels import native
-
-
-def windowed_sinc(time: NDArray[np.float64], reach: float, beta: float) -> NDArray[np.float64]:
-    """sinc(time) under a Kaiser window that ends at ±reach."""
-    inside = np.clip(1 - (time / reach) ** 2, 0, None)
-    return np.sinc(time) * (inside > 0) * i0(beta * np.sqrt(inside)) / i0(beta)
 
 
 def interpolate_taps(knots: NDArray[np.complex64], spacing: int, offset: int, out: NDArray[np.complex64]) -> None:

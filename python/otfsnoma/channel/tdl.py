@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import choice, complex_array, integer, kernel_array, number, positive
 from .._kernels import native
+from ..waveform.resampler import windowed_sinc
 from .fading import JakesFading
 from .profiles import PROFILES
-from .taps import windowed_sinc
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_TAPS = 4097

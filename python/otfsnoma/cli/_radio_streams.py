@@ -17,7 +17,7 @@ from gnuradio import gr
 from gnuradio.otfsnoma._bursts import BurstSource
 from gnuradio.otfsnoma._errors import raise_kept_error
 
-from ..link.sender import Sender
+from ..transport.scheduler import FrameScheduler
 from ._link import POLL_SECONDS
 from ._radio import Radio
 
@@ -32,9 +32,9 @@ _MAX_CHUNK_SECONDS = 0.1
 _STREAM_RESTARTED = pmt.intern("rx_rate")
 
 
-def transmit(radio: Radio, sender: Sender, supervise: Callable[[], None]) -> None:
-    """Run until `sender` has finished, calling `supervise` often."""
-    source = _Speaker("sender", sender)
+def transmit(radio: Radio, scheduler: FrameScheduler, supervise: Callable[[], None]) -> None:
+    """Run until `scheduler` has finished, calling `supervise` often."""
+    source = _Speaker("scheduler", scheduler)
     with _running(source, radio.block):
         taken, moved_at = 0, time.monotonic()
         while not (source.ended and taken == source.nitems_written(0)):
@@ -58,7 +58,7 @@ class _Speaker(BurstSource):
 
     def _idle(self) -> None:
         """Datagrams come from another thread, not as the messages that would wake the scheduler."""
-        self._sender.wait(POLL_SECONDS)
+        self._scheduler.wait(POLL_SECONDS)
 
 
 class Listener(gr.sync_block):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..link import FrameReport, Receiver
-from ..link.file_transfer import IncomingFile
+from ..transport.file_transfer import IncomingFile
 from ._output import print_table
 from ._udp import UdpOutput
 

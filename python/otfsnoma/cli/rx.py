@@ -25,10 +25,10 @@ from numpy.typing import NDArray
 from .._files import is_stream
 from ..detection.detect import DETECTORS
 from ..link import SAMPLES_PER_SYMBOL, Receiver
-from ..link.file_transfer import IncomingFile
 from ..link.rates import rate_ratio, to_link_rate
-from ..link.recording import Recording, UnstatedFormat
-from ..link.recording_metadata import FORMATS
+from ..recordings.metadata import FORMATS
+from ..recordings.reader import Recording, UnstatedFormat
+from ..transport.file_transfer import IncomingFile
 from ._link import DEFAULT_SYMBOL_RATE, POLL_SECONDS, above_zero, stop_request
 from ._output import Status, add_json_flag, print_json
 from ._radio import add_radio_flags, open_radio, wants_radio

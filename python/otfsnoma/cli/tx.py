@@ -28,10 +28,10 @@ from numpy.typing import NDArray
 from .._checks import integer
 from .._files import check_output
 from ..link import CODE_RATES, SAMPLES_PER_SYMBOL, LinkConfig
-from ..link.file_transfer import OutgoingFile
 from ..link.rates import rate_ratio
-from ..link.recording_writer import recording_files, write_recording
-from ..link.sender import DEFAULT_PADDING, MODES, Sender
+from ..recordings.writer import recording_files, write_recording
+from ..transport.file_transfer import OutgoingFile
+from ..transport.scheduler import DEFAULT_PADDING, MODES, FrameScheduler
 from ..waveform.config import MAX_USERS
 from ._link import DEFAULT_SYMBOL_RATE, POLL_SECONDS, above_zero, stop_request
 from ._output import Status, add_json_flag, print_json, print_table
@@ -84,12 +84,12 @@ def run(args: argparse.Namespace) -> Status:
         else:
             for path in recording_files(args.out):
                 check_output(path, [each.path for each in inputs if isinstance(each, OutgoingFile)])
-        sender = Sender(config, mode, args.padding, ratio=rate_ratio(sample_rate, args.symbol_rate))
-        session = _Session(args, inputs, sender, sample_rate, stack.enter_context(stop_request()))
+        scheduler = FrameScheduler(config, mode, args.padding, ratio=rate_ratio(sample_rate, args.symbol_rate))
+        session = _Session(args, inputs, scheduler, sample_rate, stack.enter_context(stop_request()))
         if on_air:
             from ._radio_streams import transmit
 
-            transmit(radio, sender, session.supervise)
+            transmit(radio, scheduler, session.supervise)
         else:
             write_recording(args.out, session.chunks(), sample_rate, args.symbol_rate, args.frequency)
     report = session.report() | {"radio": radio.settings() if on_air else None}
@@ -99,28 +99,28 @@ def run(args: argparse.Namespace) -> Status:
 
 
 class _Session:
-    """Connects the inputs to the sender, and ends them on time or on request."""
+    """Connects the inputs to the scheduler, and ends them on time or on request."""
 
     def __init__(
         self,
         args: argparse.Namespace,
         inputs: list[Input],
-        sender: Sender,
+        scheduler: FrameScheduler,
         sample_rate: float,
         stop: threading.Event,
     ) -> None:
-        self._args, self._inputs, self._sender = args, inputs, sender
+        self._args, self._inputs, self._scheduler = args, inputs, scheduler
         self._sample_rate, self._stop = sample_rate, stop
         self._sockets = [source for source in inputs if isinstance(source, UdpInput)]
         self._started = time.monotonic()
         for user, source in enumerate(inputs, 1):
             if isinstance(source, OutgoingFile):
-                sender.send_file(user, source, args.repeat)
+                scheduler.send_file(user, source, args.repeat)
             elif isinstance(source, UdpInput):
-                source.start(functools.partial(sender.offer, user))
+                source.start(functools.partial(scheduler.offer, user))
                 print(f"user {user}: listening on {source.name}", file=sys.stderr)
         if any(inputs) and not self._sockets:
-            sender.finish()
+            scheduler.finish()
 
     def supervise(self) -> None:
         # Datagrams and radios keep the wall clock's time; files go into a recording as fast as they can.
@@ -130,22 +130,22 @@ class _Session:
         if self._stop.is_set() or seconds >= (self._args.duration or math.inf):
             for source in self._sockets:
                 source.close()
-            self._sender.finish(abandon_files=True)
+            self._scheduler.finish(abandon_files=True)
 
     def chunks(self) -> Iterator[NDArray[np.complex64]]:
         """The samples of a recording. While datagrams may come, it gets no further ahead than real time."""
-        while not self._sender.finished:
+        while not self._scheduler.finished:
             self.supervise()
             if self._sockets:
                 self._stop.wait(self._air_seconds() - self._elapsed())
-            if piece := self._sender.read(_BATCH_FRAMES):
+            if piece := self._scheduler.read(_BATCH_FRAMES):
                 yield piece.samples
             else:
-                self._sender.wait(POLL_SECONDS)
+                self._scheduler.wait(POLL_SECONDS)
 
     def report(self) -> dict[str, Any]:
         users = []
-        for (user, counts), source in zip(self._sender.counts.items(), self._inputs, strict=True):
+        for (user, counts), source in zip(self._scheduler.counts.items(), self._inputs, strict=True):
             entry = {"user": user, "input": self._args.inputs[user - 1], **dataclasses.asdict(counts)}
             if isinstance(source, UdpInput):
                 entry["packets_dropped"] += source.dropped
@@ -153,7 +153,7 @@ class _Session:
         return {
             "symbol_rate": self._args.symbol_rate,
             "sample_rate": self._sample_rate,
-            "frames": self._sender.frames,
+            "frames": self._scheduler.frames,
             "air_seconds": self._air_seconds(),
             "users": users,
         }
@@ -162,7 +162,7 @@ class _Session:
         return time.monotonic() - self._started
 
     def _air_seconds(self) -> float:
-        return self._sender.samples / self._sample_rate
+        return self._scheduler.samples / self._sample_rate
 
 
 def _config(args: argparse.Namespace) -> LinkConfig:

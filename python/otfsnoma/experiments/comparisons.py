@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..detection.detect import detect
-from ..detection.joint_constellation import joint_levels, layers_of
 from ..waveform.config import Config
 from ..waveform.modulation import modulate, ofdm_demodulate, ofdm_modulate, remove_prefix
-from ..waveform.power import spaced_power
+from ..waveform.power import joint_levels, spaced_power
 from ..waveform.qam import bits_per_symbol, half_spacing
 from .frames import Frames, count_errors, superpose_labels
 
@@ -80,7 +79,7 @@ def _cyclic_taps(frames: Frames) -> NDArray[np.complex64]:
 
 def _nearest_joint_point(config: Config, estimate: NDArray[Any], user: int) -> NDArray[np.uint8]:
     """One user's labels at the nearest points of the superposed constellation."""
-    levels = joint_levels(layers_of(config))
+    levels = joint_levels(config.qam, config.power)
     joint, first = np.unique(levels, return_index=True)
     codes = _gray(np.unravel_index(first, levels.shape)[user - 1]).astype(np.uint8)
     boundaries = (joint[1:] + joint[:-1]) / 2

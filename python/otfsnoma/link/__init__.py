@@ -1,8 +1,7 @@
 """The packet link: a transmitter, and receivers that work from raw samples alone."""
 
 from .air_format import FRAME_SAMPLES, SAMPLES_PER_SYMBOL, SIGNAL_POWER
-from .coding import CODE_RATES
-from .config import LinkConfig
+from .config import CODE_RATES, LinkConfig
 from .packets import MAX_PACKET_BYTES
 from .receiver import Receiver
 from .reports import FrameReport, Statistics

@@ -7,12 +7,12 @@ Blocks 0, 1, 66 and 67 are the header, and the 64 between them the payload. Leng
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..coding.scrambling import random_bits
 from ..waveform.config import Config
 from ..waveform.qam import map_bits
 
@@ -40,12 +40,6 @@ PAYLOAD_SYMBOLS = (BLOCKS - len(HEADER_BLOCKS)) * BLOCK_LENGTH
 BODY_LENGTH = BLOCKS * SLOT_LENGTH + PILOT_LENGTH
 FRAME_LENGTH = PREAMBLE_LENGTH + BODY_LENGTH
 FRAME_SAMPLES = SAMPLES_PER_SYMBOL * FRAME_LENGTH
-
-
-def random_bits(label: str, count: int) -> NDArray[np.uint8]:
-    """The fixed pseudo-random sequence of this name."""
-    stream = hashlib.shake_128(f"otfsnoma {label}".encode()).digest(-(-count // 8))
-    return np.unpackbits(np.frombuffer(stream, np.uint8))[:count]
 
 
 def up_chirp(time: NDArray[np.floating]) -> NDArray[np.complex64]:

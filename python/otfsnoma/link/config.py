@@ -7,10 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._checks import choice, integer
+from ..coding.codec import Codec, convolutional_codec
+from ..coding.convolutional import PUNCTURING
 from ..waveform.qam import bits_per_symbol
 from .air_format import PAYLOAD_SYMBOLS, payload_grid
-from .coding import CODE_RATES, Codec
 from .packets import PACKET_OVERHEAD
+
+CODE_RATES = (*PUNCTURING, "none")
 
 
 @dataclass(frozen=True, init=False)
@@ -54,4 +57,4 @@ class LinkConfig:
 
 @functools.cache
 def payload_codec(user: int, qam: int, code_rate: str) -> Codec:
-    return Codec(PAYLOAD_SYMBOLS * bits_per_symbol(qam), code_rate, f"user {user}")
+    return convolutional_codec(PAYLOAD_SYMBOLS * bits_per_symbol(qam), code_rate, f"user {user}")

@@ -1,4 +1,4 @@
-"""From a frame's raw samples to the blocks and taps that `detect` takes. The package `twins` shows the method."""
+"""From a frame's raw samples to the blocks and taps that `detect` takes. `reference.link` shows the method."""
 
 from __future__ import annotations
 

@@ -7,10 +7,9 @@ import math
 import struct
 from typing import NamedTuple
 
+from ..coding.codec import Codec, convolutional_codec
 from ..waveform.config import MAX_USERS, Config
-from ..waveform.qam import QAM_ORDERS
 from .air_format import HEADER_GRID, VERSION, payload_grid
-from .coding import CODE_RATES, Codec
 from .config import payload_codec
 
 #: Frame numbers count modulo this.
@@ -19,7 +18,13 @@ FRAME_NUMBERS = 1 << 32
 _START = struct.Struct(">BIB")
 _USER = struct.Struct(">BHH")
 _STEPS_PER_DB = 512
-HEADER_CODEC = Codec(2 * HEADER_GRID.symbols_per_frame, "1/2", "header", _START.size + MAX_USERS * _USER.size)
+# The numbers that stand on the air for each QAM and code rate. A released one never changes.
+_QAM_CODES = {4: 0, 16: 1, 64: 2}
+_RATE_CODES = {"1/2": 0, "2/3": 1, "3/4": 2, "none": 3}
+_MODES = {_QAM_CODES[qam] << 4 | _RATE_CODES[rate]: (qam, rate) for qam in _QAM_CODES for rate in _RATE_CODES}
+HEADER_CODEC = convolutional_codec(
+    2 * HEADER_GRID.symbols_per_frame, "1/2", "header", _START.size + MAX_USERS * _USER.size
+)
 
 
 class Layer(NamedTuple):
@@ -54,7 +59,7 @@ class Header(NamedTuple):
     def pack(self) -> bytes:
         fields = [_START.pack(VERSION, self.number, len(self.layers))]
         for qam, code_rate, attenuation, length in self.layers:
-            fields.append(_USER.pack(QAM_ORDERS.index(qam) << 4 | CODE_RATES.index(code_rate), attenuation, length))
+            fields.append(_USER.pack(_QAM_CODES[qam] << 4 | _RATE_CODES[code_rate], attenuation, length))
         return b"".join(fields).ljust(HEADER_CODEC.capacity, b"\0")
 
 
@@ -65,10 +70,10 @@ def unpack_header(data: bytes) -> Header:
         raise ValueError(f"the frames are in air format {version}, and this release reads format {VERSION}")
     try:
         layers = tuple(
-            Layer(QAM_ORDERS[mode >> 4], CODE_RATES[mode & 15], attenuation, length)
+            Layer(*_MODES[mode], attenuation, length)
             for mode, attenuation, length in list(_USER.iter_unpack(data[_START.size :]))[:users]
         )
-    except IndexError:
+    except KeyError:
         raise ValueError("the header names an unknown QAM or code rate") from None
     header = Header(number, layers)
     attenuations = [layer.attenuation for layer in layers]

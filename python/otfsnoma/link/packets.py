@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from collections import deque
 
-from .coding import CRC_BYTES, with_crc, without_crc
+from ..coding.crc import CRC_BYTES, with_crc, without_crc
 
 MAX_PACKET_BYTES = 1 << 20
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import number, positive
-from ..channel.resampler import Resampler
+from ..waveform.resampler import Resampler
 from .air_format import SAMPLES_PER_SYMBOL
 
 #: Fewer samples per symbol than this cannot hold the signal's spectrum.

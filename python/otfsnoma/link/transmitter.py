@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import integer
+from ..coding.scrambling import random_bits
 from ..waveform.config import MAX_USERS, Config
 from ..waveform.modulation import modulate, remove_prefix, superpose
 from ..waveform.qam import map_bits
@@ -22,7 +23,7 @@ _BURST_PADDING = 128
 
 _UP_CHIRP = air.up_chirp(np.arange(air.CHIRP_LENGTH, dtype=float))
 _PILOT_SLOTS = air.pilot_slots()
-_IDLE_PAYLOAD = map_bits(air.random_bits("idle", 2 * air.PAYLOAD_SYMBOLS), 4).reshape(-1, air.BLOCK_LENGTH)
+_IDLE_PAYLOAD = map_bits(random_bits("idle", 2 * air.PAYLOAD_SYMBOLS), 4).reshape(-1, air.BLOCK_LENGTH)
 
 
 class Transmitter:

@@ -1,1 +1,1 @@
-"""QAM, power allocation, superposition, ISFFT and CP-OFDM."""
+"""QAM, power allocation, superposition, ISFFT, CP-OFDM and resampling."""

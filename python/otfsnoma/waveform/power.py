@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import number
 from .qam import half_spacing, levels
@@ -28,6 +30,12 @@ def ftpa(snr_db: Sequence[float], decay: float = 1.0) -> tuple[float, ...]:
         raise ValueError(f"snr_db must rise from user 1, the farthest, to the last user, not {tuple(snrs)}")
     exponent = number("decay", decay, 0, 1) / 10
     return _normalised([10 ** (exponent * (snrs[0] - snr)) for snr in snrs])
+
+
+def joint_levels(qam: Sequence[int], power: Sequence[float]) -> NDArray[np.float64]:
+    """The values that one dimension of the superposed symbols takes, with an axis for each user."""
+    scaled = (math.sqrt(share) * levels(order) for order, share in zip(qam, power, strict=True))
+    return functools.reduce(np.add.outer, scaled, np.zeros(()))
 
 
 def overlaps(qam: Sequence[int], power: Sequence[float]) -> bool:

@@ -1,0 +1,60 @@
+// What the bindings share. Arrays cross through the buffer protocol and outputs are allocated in Python,
+// so that one binary serves NumPy 1 and 2.
+#pragma once
+
+#include <pybind11/pybind11.h>
+
+#include <complex>
+#include <initializer_list>
+#include <stdexcept>
+#include <string>
+#include <type_traits>
+
+namespace otfsnoma {
+
+namespace py = pybind11;
+
+namespace channel {
+void bind(py::module_& module);
+}
+namespace coding {
+void bind(py::module_& module);
+}
+namespace detection {
+void bind(py::module_& module);
+}
+namespace link {
+void bind(py::module_& module);
+}
+
+inline void require(bool condition, const std::string& message) {
+    if (!condition) throw std::invalid_argument(message);
+}
+
+constexpr long kAnySize = -1;
+
+// A checked view of a C-contiguous array, writable unless T is const. Create and destroy it under the GIL.
+template <class T>
+class Array {
+public:
+    Array(const char* name, const py::buffer& buffer, std::initializer_list<long> shape)
+        : info_(buffer.request(!std::is_const_v<T>)) {
+        bool fits = info_.itemsize == sizeof(T) && info_.ndim == long(shape.size());
+        long stride = sizeof(T);
+        for (long axis = info_.ndim - 1; fits && axis >= 0; --axis) {
+            const long wanted = shape.begin()[axis], actual = info_.shape[axis];
+            const bool packed = actual == 1 || info_.size == 0 || info_.strides[axis] == stride;
+            fits = packed && (wanted == kAnySize || wanted == actual);
+            stride *= actual;
+        }
+        if (!fits) throw std::invalid_argument(std::string(name) + " has the wrong type, shape or layout");
+    }
+
+    T* data() const { return static_cast<T*>(info_.ptr); }
+    long size(int axis) const { return info_.shape[axis]; }
+
+private:
+    py::buffer_info info_;
+};
+
+}  // namespace otfsnoma

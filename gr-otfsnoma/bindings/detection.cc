@@ -1,0 +1,103 @@
+// Bindings of the detectors.
+#include "bindings/binding.h"
+#include "detection/ep.h"
+#include "detection/mmse_sic.h"
+#include "core/parallel.h"
+#include "detection/rz.h"
+
+namespace otfsnoma::detection {
+namespace {
+
+// The users of an otfsnoma.Config.
+std::vector<Layer> layers_of(const py::object& config) {
+    const py::tuple qam = config.attr("qam"), power = config.attr("power");
+    require(qam.size() >= 1 && qam.size() <= kMaxUsers, "qam lists too many users, or none");
+    std::vector<Layer> layers;
+    for (size_t j = 0; j < qam.size(); ++j) {
+        const int order = qam[j].cast<int>();
+        require(order == 4 || order == 16 || order == 64, "qam must be 4, 16 or 64");
+        layers.push_back({int(std::lround(std::sqrt(order))), power[j].cast<float>()});
+    }
+    return layers;
+}
+
+Constellation constellation_of(const py::object& config, int user) {
+    std::vector<Layer> layers = layers_of(config);
+    require(user >= 1 && user <= int(layers.size()), "user is unknown");
+    return {std::move(layers), user - 1};
+}
+
+std::unique_ptr<Detector> make_detector(const std::string& name, const Problem& problem) {
+    if (name == "ep") return std::make_unique<ExpectationPropagation>(problem);
+    if (name == "mmse-sic" || name == "mmse-sic-matched") return std::make_unique<MmseSic>(problem, name != "mmse-sic");
+    require(name == "rz" || name == "rz-paper" || name == "rz-naive", "detector is unknown");
+    return std::make_unique<ReliabilityZones>(problem, name == "rz", name == "rz-naive");
+}
+
+void detect(py::object config, int user, const std::string& name, int max_rounds, int max_steps, float tolerance,
+            int threads, py::buffer r_, py::buffer taps_, py::buffer noise_, py::buffer labels_, py::buffer equalised_,
+            py::buffer mse_, py::buffer rounds_) {
+    const Shape shape{config.attr("delay_bins").cast<int>(), config.attr("doppler_bins").cast<int>(),
+                      config.attr("cp_length").cast<int>()};
+    const Array<const Complex> r("r", r_, {kAnySize, shape.samples()});
+    const long frames = r.size(0), size = shape.size();
+    const Array<const Complex> taps("taps", taps_, {frames, shape.samples(), kAnySize});
+    const Array<const double> noise("noise_variance", noise_, {frames});
+    const Array<std::uint8_t> labels("labels", labels_, {frames, size});
+    const Array<Complex> equalised("equalised", equalised_, {frames, size});
+    const Array<float> mse("mse", mse_, {frames});
+    const Array<std::int32_t> rounds("rounds", rounds_, {frames});
+    const long length = taps.size(2);
+    require(length >= 1 && length <= shape.prefix + 1, "taps must fit the prefix");
+    require(max_rounds >= 1 && max_steps >= 1, "max_rounds and max_steps must be positive");
+    const SolverSettings solver{name == "rz-paper" || name == "rz-naive", max_steps, tolerance};
+    const Problem problem{shape, int(length), constellation_of(config, user), solver, max_rounds};
+
+    const py::gil_scoped_release unlocked;
+    for_each_in_parallel(frames, threads, [&] {
+        return [&, detector = make_detector(name, problem)](long f) {
+            detector->detect(
+                r.data() + f * shape.samples(), taps.data() + f * shape.samples() * length, noise.data()[f],
+                {labels.data() + f * size, equalised.data() + f * size, mse.data() + f, rounds.data() + f});
+        };
+    });
+}
+
+void log_likelihood_ratios(py::object config, int user, py::buffer equalised_, py::buffer mse_, py::buffer rounds_,
+                           py::buffer out_) {
+    const Constellation constellation = constellation_of(config, user);
+    const int bits = constellation.bits_per_dimension();
+    const Array<const Complex> equalised("equalised", equalised_, {kAnySize, kAnySize});
+    const long frames = equalised.size(0), values = 2 * equalised.size(1);
+    const Array<const float> mse("mse", mse_, {frames});
+    const Array<const std::int32_t> rounds("rounds", rounds_, {frames});
+    const Array<float> out("out", out_, {frames, values * bits});
+
+    const py::gil_scoped_release unlocked;
+    [[maybe_unused]] const FlushDenormals flush;
+    for (long f = 0; f < frames; ++f) {
+        const float* z = reinterpret_cast<const float*>(equalised.data()) + f * values;
+        constellation.log_likelihood_ratios(z, values, mse.data()[f], rounds.data()[f] > user,
+                                            out.data() + f * values * bits);
+    }
+}
+
+ZoneDesign zone_design(py::object config, int user) {
+    const Constellation constellation = constellation_of(config, user);
+    return {&constellation.own(), &constellation.layer(0) + constellation.users()};
+}
+
+}  // namespace
+
+void bind(py::module_& module) {
+    module.def("detect", &detect);
+    module.def("log_likelihood_ratios", &log_likelihood_ratios);
+    py::class_<ZoneDesign>(module, "ZoneDesign", py::module_local())
+        .def(py::init(&zone_design))
+        .def("correct", &ZoneDesign::correct)
+        .def("wrong", &ZoneDesign::wrong)
+        .def("own_width", &ZoneDesign::own_width)
+        .def("interferer_width", &ZoneDesign::interferer_width);
+}
+
+}  // namespace otfsnoma::detection

@@ -1,0 +1,118 @@
+// The two layouts of a frame, and the transform between them.
+//
+// Delay-time:    each lane is an OFDM symbol. A group of kLanes symbols is `stride` vectors, one per delay.
+// Delay-Doppler: each lane is a delay bin. A Doppler bin is `width` vectors.
+#pragma once
+
+#include "core/fft.h"
+
+namespace otfsnoma {
+
+// A group's first rows are repeated after its last, so that a block of rows can be read across the wrap.
+constexpr int kRowBlock = 4;
+
+struct Shape {
+    int delays, dopplers, prefix;  // M, N and the cyclic prefix
+    int groups = vectors_for(dopplers);
+    int width = vectors_for(delays);
+    int stride = width * kLanes + kRowBlock - 1;
+
+    int size() const { return delays * dopplers; }
+    long samples() const { return long(dopplers) * (delays + prefix); }
+    IntVec symbols_in(int group) const { return first_lanes(dopplers - group * kLanes); }
+    IntVec delays_in(int column) const { return first_lanes(delays - column * kLanes); }
+};
+
+using Grid = std::vector<CVec>;
+
+inline Grid delay_time_grid(const Shape& shape) { return Grid(shape.groups * shape.stride); }
+inline Grid delay_doppler_grid(const Shape& shape) { return Grid(shape.dopplers * shape.width); }
+
+// Calls visit(index, column) for each vector of a delay-Doppler grid.
+template <class Visit>
+[[gnu::always_inline]] inline void for_each_vector(const Shape& shape, Visit visit) {
+    for (int n = 0, index = 0; n < shape.dopplers; ++n)
+        for (int column = 0; column < shape.width; ++column) visit(index++, column);
+}
+
+// The mean of f(column) over the delay rows.
+template <class Function>
+[[gnu::always_inline]] inline float mean_over_rows(const Shape& shape, Function f) {
+    Vec total{};
+    for (int column = 0; column < shape.width; ++column) total += masked(shape.delays_in(column), f(column));
+    return sum(total) / float(shape.delays);
+}
+
+// The mean of f(index, column) over a delay-Doppler grid.
+template <class Function>
+[[gnu::always_inline]] inline float mean_over_grid(const Shape& shape, Function f) {
+    Vec total{};
+    for_each_vector(shape, [&](int i, int column) { total += masked(shape.delays_in(column), f(i, column)); });
+    return sum(total) / float(shape.size());
+}
+
+// Spreads up to kLanes runs of `count` values, which start `apart`, over the lanes. The other lanes are zero.
+inline void gather_lanes(const Complex* first, long apart, int runs, long count, float scale, CVec* out) {
+    const float* from[kLanes];
+    for (int lane = 0; lane < kLanes; ++lane)
+        from[lane] = reinterpret_cast<const float*>(first + std::min(lane, runs - 1) * apart);
+    const Vec weight = masked(first_lanes(runs), splat(scale));
+    const auto gather = [&](long at, size_t values) __attribute__((always_inline)) {
+        Vec square[kLanes] = {};
+        for (int lane = 0; lane < kLanes; ++lane)
+            std::memcpy(&square[lane], from[lane] + 2 * at, values * sizeof(Complex));
+        transpose(square);
+        for (size_t k = 0; k < values; ++k) out[at + k] = CVec{square[2 * k], square[2 * k + 1]} * weight;
+    };
+    constexpr long kStep = kLanes / 2;
+    const long whole = count / kStep * kStep;
+    for (long i = 0; i < whole; i += kStep) gather(i, kStep);
+    for (long i = whole; i < count; ++i) gather(i, 1);
+}
+
+// Drops the prefixes of one group of a frame that has `depth` values per sample: out[m·depth + l] is value l of
+// sample m, times `scale`.
+inline void gather_group(const Shape& shape, int group, const Complex* frame, int depth, float scale, CVec* out) {
+    const long apart = long(shape.delays + shape.prefix) * depth;
+    const Complex* first = frame + group * kLanes * apart + shape.prefix * depth;
+    gather_lanes(first, apart, std::min(kLanes, shape.dopplers - group * kLanes), shape.delays * depth, scale, out);
+}
+
+// F_N and its inverse along the time axis, each √N times larger than the unitary transform.
+class DopplerTransform {
+public:
+    explicit DopplerTransform(const Shape& shape)
+        : shape_(shape), fft_(shape.dopplers, shape.width), by_symbol_(shape.groups * kLanes * shape.width) {}
+
+    void to_delay_doppler(const Grid& delay_time, Grid& out) {
+        for (int g = 0; g < shape_.groups; ++g)
+            for (int c = 0; c < shape_.width; ++c)
+                turn(&delay_time[g * shape_.stride + c * kLanes], 1, square(g, c), shape_.width);
+        fft_.forward(by_symbol_.data(), out.data());
+    }
+
+    void to_delay_time(const Grid& delay_doppler, Grid& out) {
+        fft_.inverse(delay_doppler.data(), by_symbol_.data());
+        for (int g = 0; g < shape_.groups; ++g)
+            for (int c = 0; c < shape_.width; ++c)
+                turn(square(g, c), shape_.width, &out[g * shape_.stride + c * kLanes], 1);
+    }
+
+private:
+    CVec* square(int group, int column) { return &by_symbol_[group * kLanes * shape_.width + column]; }
+
+    static void turn(const CVec* in, int in_step, CVec* out, int out_step) {
+        for (Vec CVec::* part : {&CVec::re, &CVec::im}) {
+            Vec rows[kLanes];
+            for (int i = 0; i < kLanes; ++i) rows[i] = in[i * in_step].*part;
+            transpose(rows);
+            for (int i = 0; i < kLanes; ++i) out[i * out_step].*part = rows[i];
+        }
+    }
+
+    Shape shape_;
+    Fft fft_;
+    Grid by_symbol_;
+};
+
+}  // namespace otfsnoma

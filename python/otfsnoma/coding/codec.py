@@ -1,0 +1,38 @@
+"""The chain from bytes to the bits on the air: CRC, a channel code, an interleaver and a scrambler."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .code import Code, Uncoded
+from .convolutional import ConvolutionalCode
+from .crc import CRC_BYTES, with_crc, without_crc
+from .interleaving import strided
+from .scrambling import random_bits
+
+
+class Codec:
+    """Carries up to `capacity` bytes. `places` is an interleaver, and `label` names the scrambling sequence."""
+
+    def __init__(self, code: Code, places: NDArray[np.intp], label: str) -> None:
+        self.capacity = code.data_bits // 8 - CRC_BYTES
+        self._code, self._places, self._sources = code, places, np.argsort(places)
+        self._scrambler = random_bits(label, code.coded_bits)
+        self._signs = 1 - 2 * self._scrambler.astype(np.float32)
+
+    def encode(self, data: bytes) -> NDArray[np.uint8]:
+        coded = self._code.encode(np.unpackbits(np.frombuffer(with_crc(data), np.uint8)))
+        return coded.take(self._sources) ^ self._scrambler
+
+    def decode(self, llr: NDArray[np.float32], size: int) -> bytes | None:
+        """Return the `size` bytes that were sent, or None if their CRC fails."""
+        bits = self._code.decode((llr * self._signs).take(self._places), 8 * (size + CRC_BYTES))
+        return without_crc(np.packbits(bits).tobytes())
+
+
+def convolutional_codec(air_bits: int, rate: str, label: str, size: int | None = None) -> Codec:
+    """The chain of air format 1. With `size`, the code word holds only that many bytes, and is repeated."""
+    data_bits = None if size is None else 8 * (size + CRC_BYTES)
+    code = Uncoded(air_bits) if rate == "none" else ConvolutionalCode(air_bits, rate, data_bits)
+    return Codec(code, strided(air_bits), label)

@@ -1,0 +1,95 @@
+"""The linear step of every detector: cancel what is believed, equalise the rest, and remove the gain.
+
+The twin of equaliser.h. Where that iterates to convergence, this solves exactly. Symbols are (N, M, 2) real parts.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...detection.channel_matrix import Array, ChannelMatrix, to_delay_doppler, to_delay_time
+from ...detection.mlsqr import lsqr, spectral_response
+from ...detection.response import Response, approximate_response
+from ...waveform.config import Config
+from ...waveform.modulation import remove_prefix
+from .constellation import JointConstellation, parts, whole
+
+#: Rounds end when the expected share of wrong decisions is below this.
+NEGLIGIBLE_DOUBT = 1e-6
+
+
+class Estimate(NamedTuple):
+    """z: the unbiased superposed symbols. row_factor: each delay row's MSE over the one that `response` gives."""
+
+    z: Array
+    response: Response
+    noise: float
+    row_factor: Array
+
+    def row_mse(self, power: float) -> Array:
+        """Each delay row's MSE, if the belief was off by `power`."""
+        return self.row_factor * self.response.mse(power, self.noise)
+
+    def measured_row_mse(self, joint: JointConstellation, power: float) -> Array:
+        """That prediction, or the distance to the nearest points where that is larger. Shaped to go with z.
+
+        Far above the prediction the error is larger still, as the nearest point is often the wrong one.
+        """
+        predicted, distance = self.row_mse(power), joint.distance(self.z).mean(axis=0)
+        return np.maximum(predicted, distance)[:, None] * (3 if distance.mean() > 1.5 * predicted.mean() else 1)
+
+
+class Outcome(NamedTuple):
+    """A detector's result: the user's levels, the estimate that they came from, its MSE and the rounds used."""
+
+    decided: Array
+    z: Array
+    mse: float
+    rounds: int
+
+
+class Equaliser:
+    def __init__(self, config: Config, r: Array, taps: Array, noise: float) -> None:
+        self._channel, self._y = ChannelMatrix(config, taps), remove_prefix(config, r.astype(complex))
+        self.config, self.noise = config, noise
+        #: A belief that cancels nothing.
+        self.nothing = np.zeros((*self._channel.shape, 2))
+
+    def plain(self, belief: Array, max_steps: int = 15, tolerance: float = 0.01) -> Estimate:
+        """The paper's mLSQR, damped by σ²."""
+        x, steps = lsqr(self._channel, self._residual(belief), self.noise, max_steps, tolerance)
+        response = spectral_response(self._channel, self.noise, steps)
+        return self._estimate(belief, x, response, response.gain, 1)
+
+    def mmse(self, belief: Array, power: float, row_power: Array | None = None) -> Estimate:
+        """Damped by σ²/power. With `row_power`, damping, gain and MSE are those of each delay row."""
+        spectrum = self._channel.spectrum()
+        response = approximate_response(1 / (spectrum + self.noise / power), spectrum)
+        damping = np.full(self.config.delay_bins, self.noise / (power if row_power is None else row_power))
+        inverse = np.linalg.inv(self._channel.gram() + np.diag(damping))
+        x = np.einsum("nij,nj->ni", inverse, self._channel.adjoint(self._residual(belief)))
+        if row_power is None:
+            return self._estimate(belief, x, response, response.gain, 1)
+        diagonal = np.einsum("nmm->m", inverse).real / len(inverse)
+        gain = 1 - damping * diagonal
+        return self._estimate(belief, x, response, gain, self.noise * diagonal / gain / response.mse(power, self.noise))
+
+    def factoring_is_cheaper(self, power: float) -> bool:
+        """Whether the kernel takes the banded preconditioner, and so can have each row's gain."""
+        active, delays = self._channel.active, self.config.delay_bins
+        taps, band = len(active), min(2 * np.ptp(active), delays - 1)
+        steps = 2 + 2.5 * math.sqrt(self._channel.variation() * power / self.noise)
+        iterating = steps * (2 * taps + 2 * math.log2(delays) + 8)
+        return bool(taps**2 + 0.7 * band**2 + 2 * (2 * taps + 3 * band + 8) < iterating)
+
+    def _residual(self, belief: Array) -> Array:
+        return self._y - self._channel.apply(to_delay_time(whole(belief)))
+
+    def _estimate(
+        self, belief: Array, x: Array, response: Response, gain: Array, row_factor: Array | float
+    ) -> Estimate:
+        z = belief + parts(to_delay_doppler(x) / gain)
+        return Estimate(z, response, self.noise, np.full(self.config.delay_bins, row_factor))

@@ -1,0 +1,1 @@
+"""Between packets and the outside: queues, files and sockets."""
