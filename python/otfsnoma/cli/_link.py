@@ -9,8 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 DEFAULT_SYMBOL_RATE = 2e6
-#: The longest that a loop waits for samples or packets before it looks for a reason to stop.
-POLL_SECONDS = 0.05
 
 
 def above_zero(text: str) -> float:

@@ -13,14 +13,8 @@ from __future__ import annotations
 
 import argparse
 import math
-import threading
 import warnings
-from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from pathlib import Path
-
-import numpy as np
-from numpy.typing import NDArray
 
 from .._files import is_stream
 from ..detection.detect import DETECTORS
@@ -28,12 +22,12 @@ from ..link import SAMPLES_PER_SYMBOL, Receiver
 from ..link.rates import rate_ratio, to_link_rate
 from ..recordings.metadata import FORMATS
 from ..recordings.reader import Recording, UnstatedFormat
-from ..transport.file_transfer import IncomingFile
-from ._link import DEFAULT_SYMBOL_RATE, POLL_SECONDS, above_zero, stop_request
+from ..transport.open_ends import open_sink
+from ..transport.reception import Reception
+from ._link import DEFAULT_SYMBOL_RATE, above_zero, stop_request
 from ._output import Status, add_json_flag, print_json
-from ._radio import add_radio_flags, open_radio, wants_radio
-from ._reception import Reception, print_report
-from ._udp import UdpOutput, is_udp
+from ._radio import add_radio_flags, listen, wants_radio
+from ._reception import StatusLine, print_report
 
 _DEFAULT_TIMEOUT = 5.0
 _THREADS = 2
@@ -81,57 +75,25 @@ def run(args: argparse.Namespace) -> Status:
     sample_rate = recording.sample_rate if recording else args.sample_rate or SAMPLES_PER_SYMBOL * symbol_rate
     rate_ratio(sample_rate, symbol_rate)
     receiver = Receiver(symbol_rate, args.user, args.detector, threads=args.threads)
-    output = _open_output(args.out, recording.files if recording else ())
+    if args.out == "-":
+        raise ValueError("stdout is for the report: give --out a file, a named pipe or udp:PORT")
+    sink = open_sink(args.out, recording.files if recording else ())
     live = recording is None or is_stream(recording.files[0])
-    timeout = args.timeout or (_DEFAULT_TIMEOUT if not recording and isinstance(output, IncomingFile) else None)
-    reception = Reception(receiver, args.user, output)
+    timeout = args.timeout or (_DEFAULT_TIMEOUT if not recording and sink.finite else None)
+    reception = Reception(receiver, sink, StatusLine(args.user))
 
     with ExitStack() as stack:
-        if recording:
-            chunks = recording.chunks()
-        else:
-            radio = stack.enter_context(open_radio(args, sample_rate, transmit=False))
-            from ._radio_streams import Listener
-
-            listener, sample_rate = Listener(radio), radio.sample_rate
-            chunks = stack.enter_context(listener.chunks())
+        source = recording or stack.enter_context(listen(args, sample_rate, symbol_rate))
         stop = stack.enter_context(stop_request())
-        chunks = _until_the_end(chunks, reception, sample_rate, args.duration, timeout, live, stop)
-        for chunk in to_link_rate(chunks, rate_ratio(sample_rate, symbol_rate)):
+        chunks = reception.until_the_end(source.chunks(), source.sample_rate, args.duration, timeout, live, stop)
+        for chunk in to_link_rate(chunks, rate_ratio(source.sample_rate, symbol_rate)):
             reception.feed(chunk)
-        report = {
-            "user": args.user,
-            "symbol_rate": symbol_rate,
-            "sample_rate": sample_rate,
-        } | reception.close()
-    report["radio"] = None if recording else radio.settings() | {"overflows": listener.overflows}
-    if not recording and listener.overflows and report["packets_ok"] and not report["complete"]:
-        report["diagnosis"] = "overflow: the radio dropped samples; lower the symbol rate, or free the CPU"
+        report = {"user": args.user, "symbol_rate": symbol_rate, "sample_rate": source.sample_rate}
+        report |= reception.close() | {"radio": None}
+    if not isinstance(source, Recording):
+        source.amend(report)
     (print_json if args.json else print_report)(report)
     return Status.DONE if report["complete"] else Status.DATA_LOST
-
-
-def _until_the_end(
-    chunks: Iterable[NDArray[np.complex64]],
-    reception: Reception,
-    sample_rate: float,
-    duration: float | None,
-    timeout: float | None,
-    live: bool,
-    stop: threading.Event,
-) -> Iterator[NDArray[np.complex64]]:
-    """Pass chunks on until there is a reason to stop. Time is the signal's, plus any wait for a radio."""
-    now, last_heard, heard = 0.0, math.inf, 0
-    for chunk in chunks:
-        yield chunk if duration is None else chunk[: math.ceil((duration - now) * sample_rate)]
-        now += len(chunk) / sample_rate or POLL_SECONDS
-        if reception.frames_heard > heard:
-            last_heard, heard = now, reception.frames_heard
-        if stop.is_set() and not live:
-            raise KeyboardInterrupt
-        out_of_time = now >= (duration or math.inf) or now - last_heard >= (timeout or math.inf)
-        if stop.is_set() or out_of_time or (live and reception.has_whole_file):
-            return
 
 
 def _open_recording(args: argparse.Namespace) -> Recording:
@@ -146,11 +108,3 @@ def _symbol_rate(args: argparse.Namespace, recording: Recording | None) -> float
     if args.symbol_rate and noted and not math.isclose(args.symbol_rate, noted, rel_tol=1e-4):
         warnings.warn(f"--symbol-rate is {args.symbol_rate:g}, but the recording says {noted:g}", stacklevel=1)
     return float(args.symbol_rate or noted or DEFAULT_SYMBOL_RATE)
-
-
-def _open_output(text: str | None, inputs: tuple[Path, ...]) -> IncomingFile | UdpOutput | None:
-    if text == "-":
-        raise ValueError("stdout is for the report: give --out a file, a named pipe or udp:PORT")
-    if text is None:
-        return None
-    return UdpOutput(text) if is_udp(text) else IncomingFile(text, inputs)

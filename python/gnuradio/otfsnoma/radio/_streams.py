@@ -1,4 +1,4 @@
-"""The flowgraphs between a radio's block and the link. Importing this needs GNU Radio."""
+"""The flowgraphs between a radio's block and the link."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import itertools
 import queue
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,12 @@ import pmt
 from numpy.typing import NDArray
 
 from gnuradio import gr
-from gnuradio.otfsnoma._bursts import BurstSource
-from gnuradio.otfsnoma._errors import raise_kept_error
+from otfsnoma.transport.ends import POLL_SECONDS
+from otfsnoma.transport.scheduler import FrameScheduler
 
-from ..transport.scheduler import FrameScheduler
-from ._link import POLL_SECONDS
-from ._radio import Radio
+from .._bursts import BurstSource
+from .._errors import raise_kept_error
+from ._device import Radio
 
 # Time for the samples that are still in the device to leave it.
 _DRAIN_SECONDS = 0.25
@@ -70,13 +70,27 @@ class Listener(gr.sync_block):
         self._queue: queue.SimpleQueue[NDArray[np.complex64]] = queue.SimpleQueue()
         self._taken = 0
         self.overflows = 0
+        #: The rate of the chunks.
+        self.sample_rate = radio.sample_rate
+        self._streaming = ExitStack()
         radio.block.set_min_output_buffer(0, int(radio.sample_rate * _BACKLOG_SECONDS / 2))
 
-    @contextmanager
-    def chunks(self) -> Iterator[Iterator[NDArray[np.complex64]]]:
-        """Stream from the radio while the block lasts. A chunk is empty if none came in `POLL_SECONDS`."""
-        with _running(self._radio.block, self):
-            yield (self._next_chunk() for _ in itertools.count())
+    def __enter__(self) -> Listener:
+        self._streaming.enter_context(_running(self._radio.block, self))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._streaming.close()
+
+    def chunks(self) -> Iterator[NDArray[np.complex64]]:
+        """A chunk is empty if no samples came in `POLL_SECONDS`."""
+        return (self._next_chunk() for _ in itertools.count())
+
+    def amend(self, report: dict[str, Any]) -> None:
+        """Add what the radio knows to a reception's report."""
+        report["radio"] = self._radio.settings() | {"overflows": self.overflows}
+        if self.overflows and report["packets_ok"] and not report["complete"]:
+            report["diagnosis"] = "overflow: the radio dropped samples; lower the symbol rate, or free the CPU"
 
     def work(self, input_items: Any, output_items: Any) -> int:
         # A radio gives a few thousand samples at a time, far too few for a call into Python.

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import select
 import socket
 import struct
 import sys
 import threading
+import warnings
 from collections.abc import Callable
 from typing import Any
 
-from ._link import POLL_SECONDS
+from .ends import POLL_SECONDS, PacketSink, PacketSource
+from .scheduler import FrameScheduler
 
 _PREFIX = "udp:"
 _LOOPBACK = "127.0.0.1"
@@ -25,8 +28,8 @@ def is_udp(text: str) -> bool:
     return text.lower().startswith(_PREFIX)
 
 
-class UdpInput:
-    """Hands each datagram to `deliver` from a thread of its own, until closed. Port 0 picks a free one."""
+class UdpSource(PacketSource):
+    """Offers each datagram as a packet, from a thread of its own, until closed. Port 0 picks a free one."""
 
     def __init__(self, text: str) -> None:
         self._socket, address = _open(text, lowest_port=0)
@@ -37,18 +40,16 @@ class UdpInput:
             self._socket.close()
             raise ValueError(f"cannot listen on {text}: {error.strerror}") from None
         host, port = self._socket.getsockname()[:2]
-        self.name = f"{_PREFIX}{f'[{host}]' if ':' in host else host}:{port}"
+        self.address = f"{_PREFIX}{f'[{host}]' if ':' in host else host}:{port}"
         self._closing = threading.Event()
         self._thread: threading.Thread | None = None
-        #: Datagrams that the system dropped before we could read them; known once closed.
-        self.dropped = 0
 
-    def start(self, deliver: Callable[[bytes], object]) -> None:
+    def start(self, scheduler: FrameScheduler, user: int) -> None:
+        deliver = functools.partial(scheduler.offer, user)
         self._thread = threading.Thread(target=self._listen, args=(deliver,), daemon=True)
         self._thread.start()
 
     def close(self) -> None:
-        """Deliver what has already arrived, and stop."""
         if self._closing.is_set():
             return
         self._closing.set()
@@ -70,7 +71,7 @@ class UdpInput:
             deliver(self._socket.recv(0xFFFF))
 
 
-class UdpOutput:
+class UdpSink(PacketSink):
     """Sends each packet as one datagram, whether or not anything listens."""
 
     def __init__(self, text: str) -> None:
@@ -84,14 +85,12 @@ class UdpOutput:
             self._socket.sendto(packet, self._address)
         except OSError as error:
             if not self.dropped:
-                print(
-                    f"warning: cannot send {len(packet)} bytes to {self._name}: {error.strerror}",
-                    file=sys.stderr,
-                )
+                warnings.warn(f"cannot send {len(packet)} bytes to {self._name}: {error.strerror}", stacklevel=1)
             self.dropped += 1
 
-    def close(self) -> None:
+    def close(self, report: dict[str, Any]) -> dict[str, Any]:
         self._socket.close()
+        return {"packets_dropped": self.dropped, "complete": report["complete"] and not self.dropped}
 
 
 def _open(text: str, lowest_port: int) -> tuple[socket.socket, Any]:

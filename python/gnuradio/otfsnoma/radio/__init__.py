@@ -1,0 +1,1 @@
+"""USRPs and SoapySDR devices. Everything here is private."""
