@@ -5,6 +5,8 @@ The names in `__all__` here, in `otfsnoma.link` and in `otfsnoma.experiments` ar
 
 from ._version import __version__
 from .channel.impairments import RadioImpairments
+from .channel.interference import Bursts, Neighbour, Tone
+from .channel.paths import PathChannel
 from .channel.taps import apply_taps
 from .channel.tdl import TdlChannel, doppler_shift
 from .detection.detect import DETECTORS, Detection, detect
@@ -26,13 +28,17 @@ from .waveform.qam import constellation, demap_symbols, map_bits
 __all__ = [
     "DETECTORS",
     "PRESETS",
+    "Bursts",
     "Config",
     "Detection",
     "LsqrEstimate",
+    "Neighbour",
     "OverlapWarning",
+    "PathChannel",
     "Preset",
     "RadioImpairments",
     "TdlChannel",
+    "Tone",
     "__version__",
     "apply_taps",
     "constellation",

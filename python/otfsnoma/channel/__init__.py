@@ -1,1 +1,1 @@
-"""TDL profiles, Jakes fading and radio impairments."""
+"""Fading, lists of paths, measured responses, interference and radio impairments."""

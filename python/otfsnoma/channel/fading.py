@@ -1,4 +1,4 @@
-"""Jakes fading as a sum of sinusoids, mixed onto the taps of a FIR filter."""
+"""Paths as sums of sinusoids, mixed onto the taps of a FIR filter."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from .._kernels import native
 from .profiles import LINE_OF_SIGHT_DOPPLER
-from .taps import interpolate_taps
 
 SINUSOIDS = 32
 
@@ -16,27 +15,63 @@ SINUSOIDS = 32
 _KNOTS_PER_PERIOD = 32
 _MAX_KNOT_SPACING = 4096
 _TURN = 2.0**32
+# The kernel sums whole vectors of sinusoids, so a single one is given this many times.
+_LANES = 8
 
 
-class JakesFading:
-    """Independent unit-power paths, as a function of the sample index alone.
+class _Sinusoids:
+    """Paths that are sums of sinusoids, as a function of the sample index alone. They are `MovingTaps`.
 
     Phases are 32-bit fractions of a turn. They wrap exactly, so a sample's value does not depend on how the
     stream is cut into calls, and precision does not fall with time.
 
-    mixing:  (paths, L), the weight of each path in each tap.
+    mixing:  (paths, L), the weight of each path's sum in each tap.
     doppler: the maximum Doppler shift in cycles per sample.
     """
+
+    #: (paths, sinusoids), each one's frequency as a share of the maximum.
+    _direction: NDArray[np.floating]
+
+    def __init__(self, mixing: NDArray[np.floating], doppler: float, rng: np.random.Generator) -> None:
+        self.length = mixing.shape[1]
+        self._mixing, self._doppler, self._rng = mixing.astype(np.float32), doppler, rng
+
+    def set_doppler(self, doppler: float) -> None:
+        """Change the rate of fading from the next sample on, with no jump in the taps."""
+        self._doppler = doppler
+        self._restart(self._phase_at(self._position // self.spacing) + self._advance_past_knot())
+
+    def advance(self, count: int) -> tuple[NDArray[np.complex64], int]:
+        knot, offset = divmod(self._position, self.spacing)
+        knots = np.empty(((offset + count) // self.spacing + 4, self.length), np.complex64)
+        native.sum_sinusoids(self._phase_at(knot - 1), self._step, self._mixing, knots)
+        self._position += count
+        return knots, offset
+
+    def _restart(self, phase: NDArray[np.floating]) -> None:
+        longest = 1 / max(_KNOTS_PER_PERIOD * self._doppler, 1 / _MAX_KNOT_SPACING)
+        self.spacing = max(1, int(longest))
+        self._phase = _wrapped(phase)
+        self._step = _wrapped(self._direction * (self._doppler * self.spacing * _TURN))
+        self._position = 0
+
+    def _phase_at(self, knot: int) -> NDArray[np.uint32]:
+        return self._phase + self._step * np.uint32(knot % 2**32)
+
+    def _advance_past_knot(self) -> NDArray[np.float64]:
+        return self._step.view(np.int32).astype(float) * (self._position % self.spacing / self.spacing)
+
+
+class JakesFading(_Sinusoids):
+    """Independent paths of unit power. All are Rayleigh, but for a first one that is a line of sight."""
 
     def __init__(
         self, mixing: NDArray[np.float64], line_of_sight: bool, doppler: float, rng: np.random.Generator
     ) -> None:
-        self._mixing = (mixing / np.sqrt(SINUSOIDS)).astype(np.float32)
+        super().__init__(mixing / np.sqrt(SINUSOIDS), doppler, rng)
         if line_of_sight:
             self._mixing[0] /= np.sqrt(SINUSOIDS)  # its sinusoids add in phase
         self._line_of_sight = line_of_sight
-        self._doppler = doppler
-        self._rng = rng
         self.redraw()
 
     def redraw(self) -> None:
@@ -49,31 +84,27 @@ class JakesFading:
             self._direction[0], turns[0] = LINE_OF_SIGHT_DOPPLER, turns[0, 0]
         self._restart(turns * _TURN)
 
-    def set_doppler(self, doppler: float) -> None:
-        """Change the rate of fading from the next sample on, with no jump in the taps."""
-        self._doppler = doppler
-        self._restart(self._phase_at(self._position // self._spacing) + self._advance_past_knot())
 
-    def fill(self, taps: NDArray[np.complex64]) -> None:
-        """Write the next samples' taps to `taps` (samples, L)."""
-        knot, offset = divmod(self._position, self._spacing)
-        knots = np.empty(((offset + len(taps)) // self._spacing + 4, taps.shape[1]), np.complex64)
-        native.sum_sinusoids(self._phase_at(knot - 1), self._step, self._mixing, knots)
-        interpolate_taps(knots, self._spacing, offset, taps)
-        self._position += len(taps)
+class SteadyPaths(_Sinusoids):
+    """Paths that each keep a complex gain, and turn at a Doppler shift in cycles per sample."""
 
-    def _restart(self, phase: NDArray[np.floating]) -> None:
-        longest = 1 / max(_KNOTS_PER_PERIOD * self._doppler, 1 / _MAX_KNOT_SPACING)
-        self._spacing = max(1, int(longest))
-        self._phase = _wrapped(phase)
-        self._step = _wrapped(self._direction * (self._doppler * self._spacing * _TURN))
-        self._position = 0
+    def __init__(
+        self,
+        pulses: NDArray[np.float64],
+        gains: NDArray[np.complex128],
+        shifts: NDArray[np.float64],
+        rng: np.random.Generator,
+    ) -> None:
+        super().__init__(abs(gains)[:, None] * pulses / _LANES, abs(shifts).max(), rng)
+        self._direction = np.tile(shifts[:, None] / (self._doppler or 1), _LANES)
+        self._start_at(np.angle(gains) / (2 * np.pi))
 
-    def _phase_at(self, knot: int) -> NDArray[np.uint32]:
-        return self._phase + self._step * np.uint32(knot % 2**32)
+    def redraw(self) -> None:
+        """Give each path a random phase."""
+        self._start_at(self._rng.random(len(self._mixing)))
 
-    def _advance_past_knot(self) -> NDArray[np.float64]:
-        return self._step.view(np.int32).astype(float) * (self._position % self._spacing / self._spacing)
+    def _start_at(self, turns: NDArray[np.float64]) -> None:
+        self._restart(np.tile(turns[:, None] * _TURN, _LANES))
 
 
 def _wrapped(phase: NDArray[np.floating]) -> NDArray[np.uint32]:

@@ -1,4 +1,4 @@
-"""FIR taps: interpolating and applying them."""
+"""FIR taps: making them from delays, interpolating and applying them."""
 
 from __future__ import annotations
 
@@ -7,6 +7,27 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import complex_array, kernel_array
 from .._kernels import native
+from ..waveform.resampler import windowed_sinc
+
+MAX_TAPS = 4097
+
+# A fractional delay is a Kaiser-windowed sinc that reaches this many samples to either side.
+_SINC_REACH = 8
+_SINC_BETA = 6.0
+
+
+def delay_pulses(cause: str, delays: NDArray[np.float64], fractional: bool) -> tuple[NDArray[np.float64], int]:
+    """Return the taps (paths, L) that delay by `delays` samples, and the tap at which no delay lies.
+
+    cause: what an error blames for too long a delay.
+    """
+    if delays.max() + 2 * _SINC_REACH > MAX_TAPS:
+        raise ValueError(f"{cause} needs more than the limit of {MAX_TAPS} taps")
+    if not fractional:
+        nearest = np.rint(delays)
+        return (np.arange(nearest.max() + 1) == nearest[:, None]).astype(float), 0
+    time = np.arange(int(delays.max()) + 2 * _SINC_REACH) - (_SINC_REACH - 1) - delays[:, None]
+    return windowed_sinc(time, _SINC_REACH, _SINC_BETA), _SINC_REACH - 1
 
 
 def interpolate_taps(knots: NDArray[np.complex64], spacing: int, offset: int, out: NDArray[np.complex64]) -> None:

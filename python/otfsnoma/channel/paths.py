@@ -1,0 +1,84 @@
+"""A channel that is a list of paths."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import positive
+from .fading import SteadyPaths
+from .stream import Channel, Seed, generators
+from .taps import delay_pulses
+
+MAX_PATHS = 4096
+
+# A delay this close to a whole number of samples is taken as whole, which errs by −75 dB at most.
+_WHOLE = 1e-4
+
+
+class PathChannel(Channel):
+    """Paths that each have a delay, a Doppler shift and a gain, and white Gaussian noise. Call it as a `TdlChannel`.
+
+    Output sample n is Σ gain·exp(2πi·doppler·n/sample_rate)·s(n − latency − delay·sample_rate).
+
+    sample_rate:       in Hz.
+    paths:             rows of (delay in seconds, Doppler shift in Hz, complex gain). The gains are used as given.
+    snr_db:            the received power, signal_power·Σ|gain|², over the noise variance; None for no noise.
+    signal_power:      the input's mean power.
+    fractional_delays: keep delays that fall between samples. If there are any, they cost 15 more taps and a
+                       `latency` of 7 samples. False rounds them.
+    redraw_every:      give each path a new random phase after this many samples; None never does.
+    seed:              fixes the noise, and those phases.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        paths: ArrayLike,
+        *,
+        snr_db: float | None = None,
+        signal_power: float = 1.0,
+        fractional_delays: bool = True,
+        redraw_every: int | None = None,
+        seed: Seed = None,
+    ) -> None:
+        rate = positive("sample_rate", sample_rate)
+        delays, shifts, gains = path_columns(paths)
+        if abs(shifts).max() > rate / 2:
+            raise ValueError(f"paths must have Doppler shifts within ±{rate / 2:g} Hz, not {max(shifts, key=abs):g}")
+        lags = delays * rate
+        fractional = fractional_delays and abs(lags - np.rint(lags)).max() > _WHOLE
+        pulses, latency = delay_pulses(f"paths has a delay of {delays.max():g} s, which", lags, fractional)
+        phase_rng, noise_rng = generators(seed)
+        super().__init__(
+            SteadyPaths(pulses, gains, shifts / rate, phase_rng),
+            noise_rng,
+            latency=latency,
+            gain=float(np.sum(abs(gains) ** 2)),
+            snr_db=snr_db,
+            signal_power=signal_power,
+            redraw_every=redraw_every,
+        )
+
+
+def path_columns(paths: ArrayLike) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Check a list of paths, and return its delays, Doppler shifts and gains."""
+    wanted = "paths must be rows of (delay in s, Doppler shift in Hz, complex gain)"
+    try:
+        table = np.array(paths, complex)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{wanted}, each of three numbers") from None
+    if table.ndim != 2 or table.shape[1] != 3 or not 1 <= len(table) <= MAX_PATHS:
+        raise ValueError(f"{wanted}, 1 to {MAX_PATHS} of them, not of shape {table.shape}")
+    if not np.isfinite(table).all():
+        raise ValueError(f"{wanted}, all finite")
+    if table[:, :2].imag.any():
+        raise ValueError(f"{wanted}, in that order: a delay or a shift is complex")
+    delays, shifts, gains = table[:, 0].real, table[:, 1].real, table[:, 2]
+    if not 0 <= delays.min() <= delays.max() <= 1e6:
+        raise ValueError(f"paths must have delays from 0 to 1e+06 s, not {delays.min():g} to {delays.max():g}")
+    if not 1e-15 <= abs(gains).max() <= 1e15:
+        raise ValueError(f"paths must have a largest gain from 1e-15 to 1e+15, not {abs(gains).max():g}")
+    return delays, shifts, gains
