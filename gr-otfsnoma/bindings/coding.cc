@@ -1,8 +1,54 @@
 // Bindings of the channel codes.
+#include <optional>
+
 #include "bindings/binding.h"
+#include "coding/ldpc_decoder.h"
 #include "coding/viterbi.h"
 
 namespace otfsnoma::coding {
+
+namespace {
+
+void encode(const LdpcCode& code, py::buffer packed_, int size, py::buffer coded_) {
+    code.check_size(size);
+    const Array<const std::uint8_t> packed("packed", packed_, {(size + 7) / 8});
+    const Array<std::uint8_t> coded("coded", coded_, {code.coded_bits()});
+    const py::gil_scoped_release unlocked;
+    code.encode(packed.data(), size, coded.data());
+}
+
+std::tuple<bool, int, float> decode(LdpcDecoder& decoder, py::buffer llr_, int max_iterations, py::object extrinsic_) {
+    const Array<const float> llr("llr", llr_, {decoder.code().coded_bits()});
+    std::optional<Array<float>> extrinsic;
+    if (!extrinsic_.is_none()) extrinsic = Array<float>("extrinsic", extrinsic_, {llr.size(0)});
+    const py::gil_scoped_release unlocked;
+    const LdpcResult result = decoder.decode(llr.data(), max_iterations, extrinsic ? extrinsic->data() : nullptr);
+    return {result.valid, result.iterations, result.unsatisfied};
+}
+
+py::bytes data(const LdpcDecoder& decoder) {
+    std::string packed((decoder.size() + 7) / 8, 0);
+    decoder.data(reinterpret_cast<std::uint8_t*>(packed.data()));
+    return packed;
+}
+
+void word(LdpcDecoder& decoder, py::buffer coded_) {
+    const Array<std::uint8_t> coded("coded", coded_, {decoder.code().coded_bits()});
+    const py::gil_scoped_release unlocked;
+    decoder.word(coded.data());
+}
+
+py::list edges(int base_graph, int lifting_size) {
+    py::list edges;
+    int row = 0;
+    for (const std::vector<Edge>& entries : lifted_rows(base_graph, lifting_size)) {
+        for (const Edge& edge : entries) edges.append(py::make_tuple(row, edge.column, edge.shift));
+        ++row;
+    }
+    return edges;
+}
+
+}  // namespace
 
 void bind(py::module_& module) {
     module.def("viterbi", [](py::buffer llr_, py::buffer bits_) {
@@ -11,6 +57,19 @@ void bind(py::module_& module) {
         const py::gil_scoped_release unlocked;
         viterbi(llr.data(), bits.size(0), bits.data());
     });
+    module.def("ldpc_edges", &edges);
+    py::class_<LdpcCode>(module, "LdpcCode", py::module_local())
+        .def(py::init<int, int>())
+        .def_property_readonly("base_graph", &LdpcCode::base_graph)
+        .def_property_readonly("lifting_size", &LdpcCode::lifting_size)
+        .def_property_readonly("blocks", &LdpcCode::blocks)
+        .def("encode", &encode)
+        .def("decoder", [](const LdpcCode& code) { return LdpcDecoder(code); });
+    py::class_<LdpcDecoder>(module, "LdpcDecoder", py::module_local())
+        .def("start", &LdpcDecoder::start)
+        .def("decode", &decode, py::arg("llr"), py::arg("max_iterations"), py::arg("extrinsic") = py::none())
+        .def("data", &data)
+        .def("word", &word);
 }
 
 }  // namespace otfsnoma::coding

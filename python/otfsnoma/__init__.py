@@ -9,6 +9,7 @@ from .channel.interference import Bursts, Neighbour, Tone
 from .channel.paths import PathChannel
 from .channel.taps import apply_taps
 from .channel.tdl import TdlChannel, doppler_shift
+from .coding.ldpc import LdpcCode, LdpcDecoding
 from .detection.detect import DETECTORS, Detection, detect
 from .detection.mlsqr import LsqrEstimate, mlsqr
 from .presets import PRESETS, Preset
@@ -31,6 +32,8 @@ __all__ = [
     "Bursts",
     "Config",
     "Detection",
+    "LdpcCode",
+    "LdpcDecoding",
     "LsqrEstimate",
     "Neighbour",
     "OverlapWarning",

@@ -1,0 +1,187 @@
+// Decodes the words of an LdpcCode, one at a time, and can go on with a word when its LLRs have improved.
+#pragma once
+
+#include "coding/ldpc_layers.h"
+
+namespace otfsnoma::coding {
+
+struct LdpcResult {
+    bool valid;         // all parity checks hold
+    int iterations;     // of this call, in the block that took most
+    float unsatisfied;  // the share of the checks that fail
+};
+
+// A workspace for one thread. LLRs are log P(1)/P(0).
+class LdpcDecoder {
+public:
+    // Finite LLRs count as at most kMaxLlr, so that the checks can outvote any of them. Extrinsic LLRs reach kSureLlr.
+    static constexpr float kMaxLlr = 20, kSureLlr = 40;
+
+    explicit LdpcDecoder(const LdpcCode& code)
+        : code_(code),
+          layers_(code),
+          blocks_(code.blocks()),
+          channel_(code.word_bits() + kByteLanes),
+          sums_(code.repeats() ? code.word_bits() : 0),
+          coded_(code.coded_bits()) {
+        start(code.data_bits());
+    }
+
+    const LdpcCode& code() const { return code_; }
+    int size() const { return size_; }
+
+    // Begins a new word, which carries `size` data bits.
+    void start(int size) {
+        code_.check_size(size);
+        if (size != size_) {
+            const int most = code_.data_span(code_.blocks() - 1, size).count, z = code_.lifting_size();
+            layers_.plan(code_, (most + z - 1) / z);
+        }
+        size_ = size;
+        for (int b = 0; b < code_.blocks(); ++b) {
+            blocks_[b].fresh = true, blocks_[b].solved = blocks_[b].encoded = false;
+            blocks_[b].bits.assign(code_.data_span(b, size).count, 0);
+        }
+    }
+
+    // Iterates on each block that is not solved yet, from the messages that the last call left, until its parity
+    // holds or it stalls. `llr` has coded_bits values, where ±∞ is a known bit and NaN says nothing. So has
+    // `extrinsic`, unless it is null: what the code and all other LLRs say of each bit, or ±kSureLlr once solved.
+    LdpcResult decode(const float* llr, int max_iterations, float* extrinsic = nullptr) {
+        int iterations = 0;
+        long failed = 0;
+        for (int b = 0; b < code_.blocks(); ++b) {
+            if (!blocks_[b].solved) {
+                read_channel(b, llr);
+                failed += solve(blocks_[b], max_iterations, iterations);
+            }
+            if (extrinsic) blocks_[b].solved ? write_sure(b, extrinsic) : write_extrinsic(b, llr, extrinsic);
+        }
+        return {failed == 0, iterations, float(failed) / (float(layers_.checks()) * code_.blocks())};
+    }
+
+    // The decided data, in (size + 7) / 8 bytes with the highest bit first.
+    void data(std::uint8_t* packed) const {
+        std::fill_n(packed, (size_ + 7) / 8, 0);
+        for (int b = 0; b < code_.blocks(); ++b)
+            pack_bits(blocks_[b].bits.data(), code_.data_span(b, size_).first, blocks_[b].bits.size(), packed);
+    }
+
+    // The code word of the decided data, in coded_bits bytes that are 0 or 1.
+    void word(std::uint8_t* coded) {
+        for (int b = 0; b < code_.blocks(); ++b) encode(b);
+        std::copy(coded_.begin(), coded_.end(), coded);
+    }
+
+private:
+    // More than all messages to a bit together, and small enough to add them to.
+    static constexpr std::int16_t kKnown = 16000;
+
+    struct Block {
+        bool fresh, solved, encoded;
+        std::vector<Bytes> messages;
+        std::vector<std::int16_t> extrinsic;
+        std::vector<std::uint8_t> bits;
+    };
+
+    // An LLR within ±kMaxLlr, or far beyond if it is infinite.
+    static Vec bounded(Vec llr) {
+        const Vec limit = abs(llr) == INFINITY ? splat(kKnown / kSteps) : splat(kMaxLlr);
+        return masked(llr == llr, min(max(llr, -limit), limit));
+    }
+
+    static IntVec quantised(Vec llr) { return kKnown - to_int(llr * float(kSteps) + (kKnown + 0.5f)); }
+
+    void read_channel(int b, const float* llr) {
+        std::int16_t* channel = channel_.data();
+        std::fill(channel_.begin(), channel_.end(), 0);
+        if (code_.repeats()) {
+            float* sums = sums_.data();
+            std::fill(sums_.begin(), sums_.end(), 0.f);
+            code_.for_each_run(b, [&](int place, int at, int count) {
+                const auto add = [](Vec total, Vec copy) { return total + bounded(copy); };
+                map_lanes(count, sums + place, add, sums + place, llr + at);
+            });
+            const auto convert = [](Vec total) { return quantised(clamp(total, -kKnown / kSteps, kKnown / kSteps)); };
+            map_lanes(code_.word_bits(), channel, convert, sums);
+        } else {
+            code_.for_each_run(b, [&](int place, int at, int count) {
+                map_lanes(
+                    count, channel + place, [](Vec v) { return quantised(bounded(v)); }, llr + at);
+            });
+        }
+        std::fill(channel + blocks_[b].bits.size(), channel + code_.data_columns() * code_.lifting_size(), kKnown);
+    }
+
+    // Returns the number of failing checks, and raises `most` to the iterations used.
+    int solve(Block& block, int max_iterations, int& most) {
+        if (block.fresh) {
+            block.messages.resize(layers_.message_vectors());
+            std::memset(block.messages.data(), 0, block.messages.size() * sizeof(Bytes));
+            block.extrinsic.assign(channel_.size(), 0);
+        }
+        layers_.enter(channel_.data(), block.extrinsic.data(), block.messages.data());
+        int used = 0;
+        for (int best = 0, idle = 0; used < max_iterations && idle < 3 && !block.solved; ++used) {
+            const int sureness = layers_.iterate();
+            if (sureness > best + best / 256)
+                best = sureness, idle = 0;
+            else
+                ++idle;
+            block.solved = layers_.unsatisfied(1) == 0;
+        }
+        most = std::max(most, used);
+        layers_.leave(block.extrinsic.data());
+
+        const std::int16_t *channel = channel_.data(), *extrinsic = block.extrinsic.data();
+        std::uint8_t* bits = block.bits.data();
+        for (int i = 0, count = block.bits.size(); i < count; ++i)
+            bits[i] = std::int16_t(channel[i] + extrinsic[i]) < 0;
+        block.fresh = block.encoded = false;
+        const int failed = block.solved ? 0 : layers_.unsatisfied(layers_.checks());
+        block.solved = failed == 0;
+        return failed;
+    }
+
+    void encode(int b) {
+        Block& block = blocks_[b];
+        if (!block.encoded) code_.encode_block(b, block.bits.data(), block.bits.size(), coded_.data());
+        block.encoded = true;
+    }
+
+    void write_sure(int b, float* out) {
+        encode(b);
+        const auto [first, count] = code_.coded_span(b);
+        const std::uint8_t* coded = coded_.data();
+        for (int i = first, end = first + count; i < end; ++i) out[i] = coded[i] * (2 * kSureLlr) - kSureLlr;
+    }
+
+    void write_extrinsic(int b, const float* llr, float* out) const {
+        const std::int16_t* extrinsic = blocks_[b].extrinsic.data();
+        const auto limited = [](Vec v) { return clamp(v, -kSureLlr, kSureLlr); };
+        const auto alone = [&](Vec checks) { return limited(checks * (-1.f / kSteps)); };
+        const auto with_copies = [&](Vec checks, Vec total, Vec own) {
+            return limited(checks * (-1.f / kSteps) + (total - bounded(own)));
+        };
+        code_.for_each_run(b, [&](int place, int at, int count) {
+            if (code_.repeats())
+                map_lanes(count, out + at, with_copies, extrinsic + place, sums_.data() + place, llr + at);
+            else
+                map_lanes(count, out + at, alone, extrinsic + place);
+            if (place < code_.data_columns() * code_.lifting_size()) {
+                const int data = std::clamp(int(blocks_[b].bits.size()) - place, 0, count);
+                std::fill(out + at + data, out + at + count, -kSureLlr);
+            }
+        });
+    }
+
+    LdpcCode code_;
+    LdpcLayers layers_;
+    int size_ = -1;
+    std::vector<Block> blocks_;
+    std::vector<std::int16_t> channel_;  // of the block that is being decoded
+    std::vector<float> sums_;            // its LLRs, summed over the repetitions
+    std::vector<std::uint8_t> coded_;
+};
+
+}  // namespace otfsnoma::coding
