@@ -40,7 +40,7 @@ class BurstSource(KeepsError, gr.sync_block):
         count = min(len(out), len(piece.samples))
         out[:count] = piece.samples[:count]
         self._rest = Piece(piece.samples[count:], False, piece.ends_burst) if count < len(piece.samples) else None
-        if piece.starts_burst:
+        if piece.starts_burst or first == 0:  # a restart empties the buffers, and the radio begins anew
             self.add_item_tag(0, first, _START_OF_BURST, pmt.PMT_T)
         if piece.ends_burst and self._rest is None:
             self.add_item_tag(0, first + count - 1, _END_OF_BURST, pmt.PMT_T)

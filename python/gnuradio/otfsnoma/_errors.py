@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import functools
 import logging
+import threading
+import weakref
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from gnuradio import gr
+
+from ._graph import starting_graph
+from ._lifetime import StaysAlive
 
 WORK_DONE = -1
 
@@ -15,12 +20,66 @@ WORK_DONE = -1
 _log = logging.getLogger(__package__)
 
 
-class KeepsError:
-    """The first base class of a block with `guarded` methods."""
+class KeepsError(StaysAlive):
+    """The first base class of every block.
 
-    #: The exception that ended this block, if one did.
+    GNU Radio calls `stop` and `start` around each `lock` and `unlock` too, so neither may throw state away.
+    """
+
+    #: The exception that ended this block's latest run, if one did.
     error: Exception | None = None
     _logs_error = True
+
+    def start(self) -> bool:
+        self.error = None
+        return True
+
+    def _fail(self, error: Exception) -> None:
+        self.error = error
+        if self._logs_error:
+            _log.error("%s stopped: %s", self.alias(), str(error) or repr(error))  # type: ignore[attr-defined]
+
+
+class MessageBlock(KeepsError, gr.basic_block):
+    """A block without streams. Its end would not reach the blocks before it, so an error stops the flowgraph."""
+
+    def __init__(self, name: str) -> None:
+        gr.basic_block.__init__(self, name, None, None)
+        self._stop_graph: weakref.WeakMethod[Callable[[], None]] | None = None
+
+    def start(self) -> bool:
+        graph = starting_graph(self)
+        self._stop_graph = weakref.WeakMethod(graph.stop) if graph else None
+        return KeepsError.start(self)
+
+    def stop(self) -> bool:
+        self._stop_graph = None
+        return True
+
+    def _fail(self, error: Exception) -> None:
+        KeepsError._fail(self, error)
+        if self._stop_graph and (stop := self._stop_graph()):
+            threading.Thread(target=stop, daemon=True).start()  # in a block's own thread it could deadlock
+
+
+class HierBlock(KeepsError, gr.hier_block2):
+    """A block made of others, none of which may refer back to it."""
+
+    _message_edges: tuple[tuple[Any, Any, Any, Any], ...] = ()
+
+    def msg_connect(self, source: Any, source_port: Any, sink: Any, sink_port: Any) -> None:
+        """A connection to one of its own ports makes the C++ half hold itself, until `__del__` undoes it."""
+        self.to_basic_block()
+        before = self._holders()
+        self._message_edges += ((source.to_basic_block(), source_port, sink.to_basic_block(), sink_port),)
+        self.primitive_msg_connect(*self._message_edges[-1])
+        self._own_holders += self._holders() - before
+
+    def __del__(self) -> None:
+        for edge in self._message_edges:
+            self.primitive_msg_disconnect(*edge)
+        if self._message_edges:
+            self.disconnect_all()
 
 
 def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -32,9 +91,7 @@ def guarded(method: Callable[..., Any]) -> Callable[..., Any]:
             try:
                 return method(block, *args)
             except Exception as error:
-                block.error = error
-                if block._logs_error:
-                    _log.error("%s stopped: %s", block.alias(), str(error) or repr(error))
+                block._fail(error)
         return WORK_DONE
 
     return wrapper

@@ -86,7 +86,7 @@ class FrameBlock(KeepsError, gr.basic_block):
         # The scheduler has now sized the buffers on both sides for whole batches. From here on single
         # frames must pass, or the last ones would wait for ever.
         self.set_output_multiple(self._multiple)
-        return True
+        return KeepsError.start(self)
 
     def stop(self) -> bool:
         self.set_output_multiple(self._sizing_multiple)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import collections
+import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -21,12 +23,22 @@ def to_pdu(data: bytes | NDArray[Any], metadata: Mapping[str, Any]) -> Any:
     return pmt.cons(to_dict(metadata), _VECTORS[values.dtype.kind](len(values), values.tolist()))
 
 
+def is_pdu(message: Any) -> bool:
+    """Whether `from_pdu` takes it."""
+    return bool(pmt.is_u8vector(_data(message)))
+
+
 def from_pdu(message: Any) -> bytes:
     """The bytes of a PDU, or of a bare byte vector."""
-    vector = pmt.cdr(message) if pmt.is_pair(message) else message
-    if not pmt.is_u8vector(vector):
+    if not is_pdu(message):
         raise ValueError(f"a packet must be a PDU of bytes, not {pmt.write_string(message):.60}")
-    return bytes(pmt.u8vector_elements(vector))
+    vector = _data(message)
+    serial: bytes = pmt.serialize_str(vector)  # a header and the bytes, at a tenth of the cost of a list
+    return serial[len(serial) - pmt.length(vector) :]
+
+
+def _data(message: Any) -> Any:
+    return pmt.cdr(message) if pmt.is_pair(message) else message
 
 
 def to_dict(values: Mapping[str, Any]) -> Any:
@@ -36,5 +48,15 @@ def to_dict(values: Mapping[str, Any]) -> Any:
 
 def drain(block: Any, port: Any, handler: Callable[[Any], object]) -> None:
     """Handle what is still queued on `port`: a sender's end may be seen before its last messages."""
-    while not block.empty_p(port):
-        handler(block.delete_head_nowait(port))
+    for _ in range(block.nmsgs(port)):
+        if not block.empty_p(port):
+            handler(block.delete_head_nowait(port))
+
+
+def discard(block: Any, port: Any) -> int:
+    """Empty `port` as fast as Python can, and return how many messages it held."""
+    total = 0
+    while waiting := block.nmsgs(port):
+        collections.deque(map(block.delete_head_nowait, itertools.repeat(port, waiting)), maxlen=0)
+        total += waiting
+    return total

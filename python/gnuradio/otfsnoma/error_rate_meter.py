@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from otfsnoma import Config
 from otfsnoma._checks import integer
 
+from ._errors import guarded
 from ._frames import Arrays, FrameBlock, Port, bits_port
 
 MAX_WINDOW = 100_000
@@ -68,11 +69,14 @@ class error_rate_meter(FrameBlock):
 
     def stop(self) -> bool:
         if self._label:
-            frames = self.counts()["frames"]
-            # One write, as the meters of a flowgraph stop at the same time.
-            summary = f"{self._label}: {frames} frames, BER {self.ber():.2e}, SER {self.ser():.2e}\n"
-            print(summary, end="", flush=True)
+            self._print_summary()
         return FrameBlock.stop(self)
+
+    @guarded
+    def _print_summary(self) -> None:
+        # One write, as the meters of a flowgraph stop at the same time.
+        summary = f"{self._label}: {self.counts()['frames']} frames, BER {self.ber():.2e}, SER {self.ser():.2e}\n"
+        print(summary, end="", flush=True)
 
     def _rate(self, unit: str) -> float:
         counts = self.counts()

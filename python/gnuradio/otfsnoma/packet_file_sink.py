@@ -5,26 +5,25 @@ from typing import Any
 
 import pmt
 
-from gnuradio import gr
 from otfsnoma.transport.file_transfer import IncomingFile
 
-from ._errors import KeepsError, guarded
-from ._pdu import drain, from_pdu
+from ._errors import MessageBlock, guarded
+from ._pdu import drain, from_pdu, is_pdu
 
 _PORT = pmt.intern("packets")
 
 
-class packet_file_sink(KeepsError, gr.basic_block):
+class packet_file_sink(MessageBlock):
     """Rejoins the file that a `packet_transmitter` or `otfsnoma tx` sends, from PDUs on the port `packets`.
 
     `path` is written as soon as a file is complete. If the flowgraph stops before that, what has arrived is
-    kept as `path`.partial. Either way one line is printed.
+    kept as `path`.partial, and a later run adds to it. Either way one line is printed. Other messages are ignored.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         incoming = IncomingFile(path)
-        gr.basic_block.__init__(self, "packet_file_sink", None, None)
-        self._path, self._incoming = path, incoming
+        MessageBlock.__init__(self, "packet_file_sink")
+        self._incoming = incoming
         self.message_port_register_in(_PORT)
         self.set_msg_handler(_PORT, self._on_packet)
 
@@ -36,21 +35,26 @@ class packet_file_sink(KeepsError, gr.basic_block):
         return None if self._incoming.result is None else list(self._incoming.result.missing)
 
     def start(self) -> bool:
-        if self.missing_ranges():
-            self._incoming = IncomingFile(self._path)
+        MessageBlock.start(self)
+        self._reopen()
         return True
 
     def stop(self) -> bool:
+        MessageBlock.stop(self)
         drain(self, _PORT, self._on_packet)
         self._give_up()
         return True
 
     @guarded
     def _on_packet(self, message: Any) -> None:
-        if self._incoming.result is None:
+        if self._incoming.result is None and is_pdu(message):
             self._incoming.add(from_pdu(message))
             if self._incoming.result is not None:
                 self._announce()
+
+    @guarded
+    def _reopen(self) -> None:
+        self._incoming.reopen()
 
     @guarded
     def _give_up(self) -> None:

@@ -11,7 +11,7 @@ from gnuradio import gr
 from otfsnoma.link import FRAME_SAMPLES, SAMPLES_PER_SYMBOL, FrameReport, Receiver
 from otfsnoma.link.receiver import MAX_LIVE_ROUNDS, MAX_LIVE_STEPS
 
-from ._errors import KeepsError, guarded
+from ._errors import HierBlock, MessageBlock, guarded
 from ._frames import Arrays, FrameBlock, Port
 from ._pdu import SYSTEM_PORT, to_dict, to_pdu
 
@@ -26,7 +26,7 @@ _STATISTICS_SECONDS = 1.0
 _SYMBOLS_SECONDS = 0.05
 
 
-class packet_receiver(KeepsError, gr.hier_block2):
+class packet_receiver(HierBlock):
     """One user's packets from raw IQ at 2 samples per symbol. See `otfsnoma.link.Receiver` for the tuning.
 
     Its message ports, all optional:
@@ -52,7 +52,7 @@ class packet_receiver(KeepsError, gr.hier_block2):
         )
         samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "packet_receiver", samples, gr.io_signature(0, 0, 0))
-        self._outlet = _Outlet(self._receiver, user, SAMPLES_PER_SYMBOL * symbol_rate)
+        self._outlet = _Outlet(self._receiver, int(user), SAMPLES_PER_SYMBOL * float(symbol_rate))
         self._inlet = _Inlet(self._outlet)
         self.connect(self, self._inlet)
         self.msg_connect(self._inlet, _ENDED, self._outlet, _ENDED)
@@ -74,7 +74,7 @@ class packet_receiver(KeepsError, gr.hier_block2):
         return self._outlet.statistics()
 
 
-class _Outlet(KeepsError, gr.basic_block):
+class _Outlet(MessageBlock):
     """Owns the message ports.
 
     A block with a stream input learns of the stream's end too late to emit. This one has none: it is told
@@ -82,7 +82,7 @@ class _Outlet(KeepsError, gr.basic_block):
     """
 
     def __init__(self, receiver: Receiver, user: int, sample_rate: float) -> None:
-        gr.basic_block.__init__(self, "packet_receiver", None, None)
+        MessageBlock.__init__(self, "packet_receiver")
         for port in _PORTS.values():
             self.message_port_register_out(port)
         self.message_port_register_in(_ENDED)

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,7 +16,12 @@ from otfsnoma.transport.scheduler import DEFAULT_PADDING, DEFAULT_QUEUE_BYTES, F
 
 from ._bursts import BurstSource
 from ._errors import guarded
-from ._pdu import SYSTEM_PORT, drain, from_pdu
+from ._graph import message_sources
+from ._pdu import SYSTEM_PORT, discard, drain, from_pdu
+
+# GNU Radio asks for no samples until the ports are empty. So once this many of a user's messages in a row have
+# been refused, the rest of those that wait are dropped unread.
+_FLOOD = 64
 
 
 class packet_transmitter(BurstSource):
@@ -55,13 +61,13 @@ class packet_transmitter(BurstSource):
             self.message_port_register_in(port)
             self.set_msg_handler(port, getattr(self, f"_on_user_{user}"))
         self.set_msg_handler(SYSTEM_PORT, self._on_source_finished)
-        self._has_files = bool(paths)
-        # A block cannot see what is connected to it. Beside files every other user is taken to have a source;
-        # without files, those that have sent something.
-        self._sources = set(self._ports) - set(paths) if paths else set()
+        self._file_users = set(paths)
+        # How many sources each user has. A program that posts the messages itself is not among the connections:
+        # beside files every other user is taken to have a source, and without files those that have sent something.
+        self._sources = Counter(set(self._ports) - set(paths) if paths else ())
+        self._connected: Counter[int] = Counter()
         self._finished_sources = 0
-        if paths and not self._sources:
-            scheduler.finish()
+        self._refused: Counter[int] = Counter()
 
     def set_config(self, config: LinkConfig) -> None:
         """Change QAM, code rates and powers from the next frame on. The receivers follow by themselves."""
@@ -73,20 +79,39 @@ class packet_transmitter(BurstSource):
         """One user's `packets_sent`, `bytes_sent` and `packets_dropped`."""
         return dataclasses.asdict(self._scheduler.counts[integer("user", user, 1, len(self._ports))])
 
+    def start(self) -> bool:
+        connections = message_sources(self)
+        self._connected = +Counter({user: connections[str(port)] for user, port in self._ports.items()})
+        if self._connected or self._scheduler.finished:  # each source starts again too, and will finish again
+            self._finished_sources = 0
+            self._scheduler.resume()
+        if len(self._file_users) == len(self._ports):
+            self._scheduler.finish()
+        return BurstSource.start(self)
+
+    def stop(self) -> bool:
+        drain(self, SYSTEM_PORT, self._on_source_finished)
+        return True
+
     @guarded
     def _on_packet(self, user: int, message: Any) -> None:
-        if not self._has_files:
-            self._sources.add(user)
+        if not (self._file_users or user in self._connected):
+            self._sources[user] = 1
+        counts = self._scheduler.counts[user]
+        before = counts.packets_dropped
         try:
             if self._scheduler.offer(user, from_pdu(message)):
+                self._refused[user] = 0
                 return
             reason = "the queue is full, or the packet is too long"
         except ValueError as error:
-            self._scheduler.counts[user].packets_dropped += 1
+            counts.packets_dropped += 1
             reason = str(error)
-        dropped = self._scheduler.counts[user].packets_dropped
-        if dropped & (dropped - 1) == 0:
-            gr.logger(self.alias()).warn(f"dropped a packet of user {user}, {dropped} so far: {reason}")
+        self._refused[user] += 1
+        if self._refused[user] >= _FLOOD:
+            counts.packets_dropped += discard(self, self._ports[user])
+        if counts.packets_dropped.bit_length() > before.bit_length():
+            gr.logger(self.alias()).warn(f"dropped a packet of user {user}, {counts.packets_dropped} so far: {reason}")
 
     # GNU Radio finds a handler by its name and does not tell it the port.
     def _on_user_1(self, message: Any) -> None:
@@ -106,5 +131,5 @@ class packet_transmitter(BurstSource):
         for user, port in self._ports.items():
             drain(self, port, getattr(self, f"_on_user_{user}"))
         self._finished_sources += 1
-        if self._finished_sources >= len(self._sources):
+        if self._finished_sources >= (self._sources | self._connected).total():
             self._scheduler.finish()

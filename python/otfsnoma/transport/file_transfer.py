@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import contextlib
 import hashlib
 import os
 import shutil
@@ -26,6 +27,7 @@ _MAGIC = b"OTF"
 _HEADER = struct.Struct(">3sBHIQ8s")
 _MAX_PIECE_BYTES = 0xFFFF
 _MAX_OPEN_TRANSFERS = 4
+_COPY_BYTES = 1 << 20
 
 
 class OutgoingFile:
@@ -109,6 +111,7 @@ class IncomingFile:
             check_output(self._partial, inputs)
         self._transfers: dict[tuple[int, bytes], _Transfer] = {}
         self._saved: tuple[int, bytes] | None = None
+        self._kept: _Transfer | None = None  # the one that `close` made the partial file of
         #: The outcome, once the file is complete or `close` has been called.
         self.result: ReceivedFile | None = None
         #: Packets that are not of this format and version, or that belong to a later file.
@@ -127,6 +130,10 @@ class IncomingFile:
         if _digest(transfer.file) == digest:
             self._saved = size, digest
             self._finish(transfer, self._path)
+            while self._transfers:
+                self._transfers.popitem()[1].discard()
+            if self._partial and transfer is self._kept:
+                self._partial.unlink(missing_ok=True)
         else:
             self._transfers.pop((size, digest)).discard()
             warnings.warn(f"a file of {size} bytes failed its checksum and was discarded", stacklevel=2)
@@ -138,13 +145,23 @@ class IncomingFile:
         if not self._transfers:
             self.result = ReceivedFile(None, None, ((0, None),), 0)
             return self.result
-        return self._finish(max(self._transfers.values(), key=lambda each: each.received), self._partial)
+        self._kept = max(self._transfers.values(), key=lambda each: each.received)
+        return self._finish(self._kept, self._partial)
+
+    def reopen(self) -> None:
+        """Go on with what had arrived before `close`. The partial file stays until the file is complete."""
+        if self.result is not None and self.result.missing:
+            for transfer in self._transfers.values():
+                transfer.move_to(self._scratch())
+            self.result = None
+
+    def _scratch(self) -> Path:
+        return scratch_beside(self._path if self._partial else Path(tempfile.gettempdir(), "file"))
 
     def _begin(self, size: int, digest: bytes, piece: int) -> _Transfer:
         if len(self._transfers) == _MAX_OPEN_TRANSFERS:
             self._transfers.pop(min(self._transfers, key=lambda key: self._transfers[key].received)).discard()
-        beside = self._path if self._partial else Path(tempfile.gettempdir(), "file")
-        self._transfers[size, digest] = _Transfer(scratch_beside(beside), size, piece)
+        self._transfers[size, digest] = _Transfer(self._scratch(), size, piece)
         return self._transfers[size, digest]
 
     def _finish(self, transfer: _Transfer, path: Path | None) -> ReceivedFile:
@@ -153,8 +170,8 @@ class IncomingFile:
         missing = tuple(transfer.gaps())
         lost = sum(_pieces(stop - start, transfer.piece) for start, stop in missing)
         self.result = ReceivedFile(path, transfer.size, missing, lost)
-        while self._transfers:
-            self._transfers.popitem()[1].discard()
+        for each in self._transfers.values():
+            each.scratch.unlink(missing_ok=True)  # still open, for `reopen`
         return self.result
 
 
@@ -163,10 +180,23 @@ class _Transfer:
 
     def __init__(self, scratch: Path, size: int, piece: int) -> None:
         self.size, self.piece, self.received = size, piece, 0
-        self.file = scratch.open("x+b")
-        self.discard = weakref.finalize(self, _remove, self.file, scratch)
-        self._scratch = scratch
         self._edges: list[int] = []  # start, stop, start, stop, ... of what has arrived
+        self._open(scratch)
+
+    def _open(self, scratch: Path) -> None:
+        self.file, self.scratch = scratch.open("x+b"), scratch
+        self.discard = weakref.finalize(self, _remove, self.file, scratch)
+
+    def move_to(self, scratch: Path) -> None:
+        """Copy what has arrived to a new scratch file, and leave the old one as it is."""
+        old, discard_old = self.file, self.discard
+        self._open(scratch)
+        for start, stop in zip(self._edges[::2], self._edges[1::2], strict=True):
+            old.seek(start)
+            self.file.seek(start)
+            for position in range(start, stop, _COPY_BYTES):
+                self.file.write(old.read(min(_COPY_BYTES, stop - position)))
+        discard_old()
 
     def write(self, start: int, data: bytes) -> None:
         if not data:
@@ -191,7 +221,7 @@ class _Transfer:
             with path.open("wb") as stream:
                 shutil.copyfileobj(self.file, stream)
         else:
-            put_in_place(self._scratch, path)
+            put_in_place(self.scratch, path)
 
 
 def _parse(packet: bytes) -> tuple[int, int, int, bytes] | None:
@@ -213,11 +243,12 @@ def _pieces(size: int, piece: int) -> int:
 def _digest(file: IO[bytes]) -> bytes:
     file.seek(0)
     checksum = hashlib.sha256()
-    while data := file.read(1 << 20):
+    while data := file.read(_COPY_BYTES):
         checksum.update(data)
     return checksum.digest()[:8]
 
 
 def _remove(file: IO[bytes], path: Path) -> None:
     path.unlink(missing_ok=True)
-    file.close()
+    with contextlib.suppress(OSError):  # on a full disk, what could not be written is no longer wanted
+        file.close()

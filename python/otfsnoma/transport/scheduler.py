@@ -103,6 +103,10 @@ class FrameScheduler:
             self._finishing = True
             self._changed.notify()
 
+    def resume(self) -> None:
+        """Undo `finish`."""
+        self._finishing = False
+
     @property
     def finished(self) -> bool:
         return self._finishing and not self._in_burst and not self._has_work()
