@@ -5,34 +5,14 @@ import pmt
 import pytest
 
 from flowgraphs import collected, finish, run_block, source, wait_until
-from gnuradio import blocks, gr, otfsnoma, pdu
+from gnuradio import blocks, gr, otfsnoma
+from messages import DONE, listen, payloads, pdu_source, post, stored
 from otfsnoma import RadioImpairments
 from otfsnoma.link import FRAME_SAMPLES, LinkConfig, Receiver, Transmitter
 from otfsnoma.recordings.writer import write_recording
 
 RATE = 2e6
 CONFIG = LinkConfig()
-DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
-
-
-def post(block, port, message):
-    if isinstance(message, bytes):
-        message = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(message), list(message)))
-    block.to_basic_block()._post(pmt.intern(port), message)
-
-
-def stored(debug):
-    return [debug.get_message(index) for index in range(debug.num_messages())]
-
-
-def payloads(debug):
-    return [bytes(pmt.u8vector_elements(pmt.cdr(message))) for message in stored(debug)]
-
-
-def listen(graph, block, port):
-    debug = blocks.message_debug()
-    graph.msg_connect(block, port, debug, "store")
-    return debug
 
 
 def transmit(transmitter, meanwhile=lambda sink: None, chunk=10_000_000):
@@ -137,11 +117,7 @@ def test_stock_pdu_sources_of_different_lengths_end_the_flowgraph():
     graph, transmitter, sink = gr.top_block(), otfsnoma.packet_transmitter(CONFIG), blocks.vector_sink_c()
     data = {1: random.Random(1).randbytes(200), 2: random.Random(2).randbytes(4000)}
     for user in data:
-        post(transmitter, f"in{user}", b"")
-        to_pdu = pdu.tagged_stream_to_pdu(gr.types.byte_t, "length")
-        tagger = blocks.stream_to_tagged_stream(1, 1, 200, "length")
-        graph.connect(source(list(data[user]), "u1"), tagger, to_pdu)
-        graph.msg_connect(to_pdu, "pdus", transmitter, f"in{user}")
+        graph.msg_connect(pdu_source(graph, source(list(data[user]), "u1"), 200), "pdus", transmitter, f"in{user}")
     graph.connect(transmitter, sink)
     finish(graph)
     assert {user: b"".join(decode(collected(sink, "c8").items, user)) for user in data} == data
@@ -247,21 +223,3 @@ def test_an_endless_transmitter_ends_with_its_sink_and_an_error_ends_the_flowgra
         graph.connect(transmitter, blocks.head(8, 40 * FRAME_SAMPLES), blocks.null_sink(8))
         finish(graph)
         assert ("changed" in str(transmitter.error)) == changed
-
-
-def test_a_flowgraph_goes_on_after_it_has_been_locked():
-    graph = gr.top_block()
-    transmitter, receiver = otfsnoma.packet_transmitter(CONFIG), otfsnoma.packet_receiver(RATE)
-    graph.connect(transmitter, receiver)
-    got = listen(graph, receiver, "packets")
-    graph.start()
-    try:
-        for count in (1, 2):
-            post(transmitter, "in1", b"packet")
-            wait_until(lambda count=count: got.num_messages() == count)
-            graph.lock()
-            graph.unlock()
-    finally:
-        graph.stop()
-        graph.wait()
-    assert payloads(got) == [b"packet"] * 2

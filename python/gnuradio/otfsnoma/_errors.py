@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import functools
 import logging
-import threading
-import weakref
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from gnuradio import gr
 
-from ._graph import starting_graph
 from ._lifetime import StaysAlive
 
 WORK_DONE = -1
@@ -38,28 +35,6 @@ class KeepsError(StaysAlive):
         self.error = error
         if self._logs_error:
             _log.error("%s stopped: %s", self.alias(), str(error) or repr(error))  # type: ignore[attr-defined]
-
-
-class MessageBlock(KeepsError, gr.basic_block):
-    """A block without streams. Its end would not reach the blocks before it, so an error stops the flowgraph."""
-
-    def __init__(self, name: str) -> None:
-        gr.basic_block.__init__(self, name, None, None)
-        self._stop_graph: weakref.WeakMethod[Callable[[], None]] | None = None
-
-    def start(self) -> bool:
-        graph = starting_graph(self)
-        self._stop_graph = weakref.WeakMethod(graph.stop) if graph else None
-        return KeepsError.start(self)
-
-    def stop(self) -> bool:
-        self._stop_graph = None
-        return True
-
-    def _fail(self, error: Exception) -> None:
-        KeepsError._fail(self, error)
-        if self._stop_graph and (stop := self._stop_graph()):
-            threading.Thread(target=stop, daemon=True).start()  # in a block's own thread it could deadlock
 
 
 class HierBlock(KeepsError, gr.hier_block2):

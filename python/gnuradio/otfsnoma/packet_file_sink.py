@@ -7,7 +7,8 @@ import pmt
 
 from otfsnoma.transport.file_transfer import IncomingFile
 
-from ._errors import MessageBlock, guarded
+from ._errors import guarded
+from ._messages import MessageBlock
 from ._pdu import drain, from_pdu, is_pdu
 
 _PORT = pmt.intern("packets")

@@ -11,9 +11,10 @@ from gnuradio import gr
 from otfsnoma.link import FRAME_SAMPLES, SAMPLES_PER_SYMBOL, FrameReport, Receiver
 from otfsnoma.link.receiver import MAX_LIVE_ROUNDS, MAX_LIVE_STEPS
 
-from ._errors import HierBlock, MessageBlock, guarded
+from ._errors import HierBlock, guarded
 from ._frames import Arrays, FrameBlock, Port
-from ._pdu import SYSTEM_PORT, to_dict, to_pdu
+from ._messages import MessageBlock
+from ._pdu import to_dict, to_pdu
 
 _PORTS = {name: pmt.intern(name) for name in ("packets", "frames", "symbols", "statistics")}
 _ENDED = pmt.intern("ended")
@@ -86,7 +87,6 @@ class _Outlet(MessageBlock):
         for port in _PORTS.values():
             self.message_port_register_out(port)
         self.message_port_register_in(_ENDED)
-        self.set_msg_handler(SYSTEM_PORT, self._on_end)
         self._receiver, self._user, self._sample_rate = receiver, user, sample_rate
         self._since_statistics = self._next_symbols = 0.0
         self._diagnosis: str | None = None
@@ -101,12 +101,8 @@ class _Outlet(MessageBlock):
     def statistics(self) -> dict[str, Any]:
         return dataclasses.asdict(self._receiver.statistics) | {"diagnosis": self._receiver.diagnosis()}
 
-    def _on_end(self, message: Any) -> None:
-        self._flush()
-        self.system_handler(message)
-
     @guarded
-    def _flush(self) -> None:
+    def _finish(self) -> None:
         self._publish_frames(self._receiver.flush())
         self._publish_statistics()
 

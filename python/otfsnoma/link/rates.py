@@ -19,7 +19,8 @@ MAX_SAMPLES_PER_SYMBOL = 200.0
 
 def rate_ratio(sample_rate: float, symbol_rate: float) -> float:
     """`sample_rate` over the link's own, which is exactly 1 if they differ by less than any clock does."""
-    per_symbol = positive("sample_rate", sample_rate) / positive("symbol_rate", symbol_rate)
+    sample_rate, symbol_rate = positive("sample_rate", sample_rate), positive("symbol_rate", symbol_rate)
+    per_symbol = sample_rate / symbol_rate
     number(
         f"the samples per symbol, with sample rate {sample_rate:g} Hz and symbol rate {symbol_rate:g} Hz,",
         per_symbol,
