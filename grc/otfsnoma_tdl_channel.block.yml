@@ -17,34 +17,46 @@ parameters:
   label: Profile
   dtype: enum
   default: C
-  options: [A, B, C, D, E]
-  option_labels: [TDL-A, TDL-B, TDL-C, TDL-D, TDL-E]
+  options: [A, B, C, D, E, EPA, EVA, ETU, Veh-A, V2V-rural-LOS, V2V-urban-LOS, V2V-crossing-NLOS, V2V-highway-LOS,
+    V2V-highway-NLOS, AWGN, own, file]
+  option_labels: [TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, EPA, EVA, ETU, Veh-A, V2V rural LOS, V2V urban LOS,
+    V2V crossing NLOS, V2V highway LOS, V2V highway NLOS, AWGN (no fading), Own profile, From a file]
+- id: own_profile
+  label: Own Profile
+  dtype: raw
+  default: otfsnoma.Profile([0, 400e-9, 1e-6], [0, -3, -10])
+  hide: ${ 'none' if profile == 'own' else 'all' }
+- id: profile_file
+  label: File
+  dtype: file_open
+  hide: ${ 'none' if profile == 'file' else 'all' }
 - id: delay_spread
   label: Delay Spread (s)
   dtype: real
   default: 300e-9
+  hide: ${ 'none' if profile in ('A', 'B', 'C', 'D', 'E') else 'all' }
 - id: motion
   label: Motion
   dtype: enum
   default: doppler
   options: [doppler, speed]
   option_labels: [Doppler shift, Speed and carrier]
-  hide: part
+  hide: ${ 'all' if profile.startswith(('V2V', 'AWGN')) else 'part' }
 - id: doppler
   label: Doppler (Hz)
   dtype: real
   default: '1000'
-  hide: ${ 'none' if motion == 'doppler' else 'all' }
+  hide: ${ 'none' if motion == 'doppler' and not profile.startswith(('V2V', 'AWGN')) else 'all' }
 - id: speed
   label: Speed (km/h)
   dtype: real
   default: '180'
-  hide: ${ 'none' if motion == 'speed' else 'all' }
+  hide: ${ 'none' if motion == 'speed' and not profile.startswith(('V2V', 'AWGN')) else 'all' }
 - id: carrier
   label: Carrier (Hz)
   dtype: real
   default: 5.9e9
-  hide: ${ 'part' if motion == 'speed' else 'all' }
+  hide: ${ 'part' if motion == 'speed' and not profile.startswith(('V2V', 'AWGN')) else 'all' }
 - id: snr_db
   label: SNR (dB)
   dtype: raw
@@ -115,17 +127,26 @@ asserts:
 - ${ signal_power > 0 }
 - ${ taps_length is None or taps_length in range(1, config.cp_length + 2) }
 - ${ config is None or config.samples_per_frame * (taps_length or config.cp_length + 1) <= 2**25 }
+- ${ profile != 'own' or isinstance(own_profile, otfsnoma.Profile) }
+- ${ profile != 'file' or profile_file != '' }
 - >-
-  ${ 'The channel must fit the prefix and Taps Length' and
-  otfsnoma.TdlChannel(sample_rate, str(profile), delay_spread, 0, fractional_delays=fractional_delays == 'True').length
+  ${ profile == 'file' or 'The channel must fit the prefix and Taps Length' and
+  otfsnoma.TdlChannel(sample_rate, own_profile if profile == 'own' else str(profile),
+  delay_spread if len(profile) == 1 else None, 0, fractional_delays=fractional_delays == 'True').length
   <= (taps_length or (config.cp_length + 1 if config else float('inf'))) }
 
 templates:
   imports: from gnuradio import otfsnoma
   make: |-
     otfsnoma.tdl_channel(
+        % if profile in ('A', 'B', 'C', 'D', 'E'):
         ${sample_rate}, '${profile}', ${delay_spread},
-        % if motion == 'doppler':
+        % else:
+        ${sample_rate}, ${ {'own': own_profile, 'file': profile_file}.get(profile, "'%s'" % profile) },
+        % endif
+        % if profile.startswith(('V2V', 'AWGN')):
+        doppler=None,
+        % elif motion == 'doppler':
         doppler=${doppler},
         % else:
         speed=${speed}, carrier=${carrier},
@@ -134,10 +155,12 @@ templates:
         config=${config}, redraw=${redraw}, taps_length=${taps_length})
   callbacks:
   - set_snr_db(${snr_db})
-  - ${ 'set_doppler(%s)' % doppler if motion == 'doppler' else 'set_speed(%s)' % speed }
+  - >-
+    ${ 'set_doppler(None)' if profile.startswith(('V2V', 'AWGN')) else
+    'set_doppler(%s)' % doppler if motion == 'doppler' else 'set_speed(%s)' % speed }
 
 documentation: |-
-  A 3GPP TR 38.901 tapped delay line of unit mean gain, with Jakes fading that changes every sample, and white noise.
+  A tapped delay line of unit mean gain, with Jakes fading that changes every sample, and white noise.
 
   Input:
     Frames of N·(M + prefix) samples. With Config set to None and no taps output, any stream of samples.
@@ -149,8 +172,10 @@ documentation: |-
   Parameters:
     Config: the ID of an OTFS-NOMA Config block.
     Sample Rate: of the input.
-    Profile: A to C have no line of sight; D and E have one.
-    Delay Spread: RMS. The longest delay must fit the Config's prefix.
+    Profile: its longest delay must fit the Config's prefix. Of 3GPP's TDL-A to E, D and E have a line of sight. EPA, EVA and ETU are LTE's. The V2V ones, for IEEE 802.11p, have their own Doppler shifts. AWGN only adds noise.
+    Own Profile: otfsnoma.Profile(delays in seconds, powers in dB).
+    File: CSV or .npy, with the columns delay and power_db. A heading may give a unit, as delay_ns does.
+    Delay Spread: RMS, for TDL-A to E.
     Doppler, or Speed and Carrier: the maximum Doppler shift. Doppler and Speed may change while running.
     SNR: mean received power over noise variance, or None for no noise. It may change while running.
     Fading: continuous, or drawn anew for each frame as in the paper.

@@ -7,6 +7,8 @@ from ._version import __version__
 from .channel.impairments import RadioImpairments
 from .channel.interference import Bursts, Neighbour, Tone
 from .channel.paths import PathChannel
+from .channel.profiles import Profile
+from .channel.response import ImpulseResponse, ResponseChannel
 from .channel.taps import apply_taps
 from .channel.tdl import TdlChannel, doppler_shift
 from .coding.ldpc import LdpcCode, LdpcDecoding
@@ -32,6 +34,7 @@ __all__ = [
     "Bursts",
     "Config",
     "Detection",
+    "ImpulseResponse",
     "LdpcCode",
     "LdpcDecoding",
     "LsqrEstimate",
@@ -39,7 +42,9 @@ __all__ = [
     "OverlapWarning",
     "PathChannel",
     "Preset",
+    "Profile",
     "RadioImpairments",
+    "ResponseChannel",
     "TdlChannel",
     "Tone",
     "__version__",

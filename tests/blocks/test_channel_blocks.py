@@ -3,7 +3,7 @@ import pytest
 
 from flowgraphs import run_block, run_with_change, transmit
 from gnuradio import otfsnoma as blocks
-from otfsnoma import Config, TdlChannel, doppler_shift
+from otfsnoma import Config, TdlChannel, Tone, doppler_shift
 
 RATE = 4.95e6
 CONFIG = Config()
@@ -43,6 +43,25 @@ def test_the_snr_changes_while_running():
     (r,) = run_with_change(block, [np.zeros(20 * 1280)], lambda: block.set_snr_db(30), half=12800)
     np.testing.assert_allclose(r.items.reshape(2, -1).var(axis=1), [0.1, 0.001], rtol=0.05)
     assert r.tagged("noise_variance") == [(0, pytest.approx(0.1)), (12800, pytest.approx(0.001))]
+
+
+def test_the_interference_and_the_leak_change_while_running():
+    block = blocks.radio_impairments(1e6, interference=[Tone(1e5, 0)], signal_power=1)
+
+    def change():
+        block.set_interference([Tone(1e5, -20)])
+        block.set_carrier_leak_db(20)
+
+    (out,) = run_with_change(block, [np.zeros(2000)], change, half=1000)
+    before, after = np.fft.fft(out.items.reshape(2, -1), norm="forward")[:, [0, 100]]
+    assert abs(before) == pytest.approx([0, 1], abs=1e-5)
+    assert after == pytest.approx([10, before[1] / 10], abs=1e-5)
+
+
+@pytest.mark.parametrize("arguments", [{}, {"paths": [(0, 0, 1)], "response": [1]}])
+def test_the_path_block_takes_paths_or_a_response(arguments):
+    with pytest.raises(ValueError, match="one of paths and response"):
+        blocks.path_channel(RATE, **arguments)
 
 
 @pytest.mark.parametrize("setter", ["set_doppler", "set_speed"])

@@ -38,6 +38,9 @@ MAKERS = {
     "packet_transmitter": lambda make, i, f: make(
         otfsnoma.LinkConfig((i(4),), power=(f(1),)), files=["air"], repeat=i(0), padding=i(10), queue_bytes=i(99)
     ),
+    "path_channel": lambda make, i, f: make(
+        f(4e6), [(f(0), f(500), f(1))], snr_db=f(20), seed=i(1), config=config(i, f), redraw=True, taps_length=i(2)
+    ),
     "radio_impairments": lambda make, i, f: make(
         f(4e6), gain_db=f(-3), frequency_offset=f(500), clock_offset_ppm=f(8), dc_offset=f(0.125), adc_bits=i(12)
     ),

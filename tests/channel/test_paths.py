@@ -51,10 +51,12 @@ def test_the_output_does_not_depend_on_how_the_stream_is_cut(cuts, redraw_every)
     assert np.array_equal(np.concatenate([pieces(piece) for piece in np.split(s, sorted(cuts))]), whole(s))
 
 
-def test_a_redraw_gives_each_path_its_own_new_phase():
-    _, taps = PathChannel(1e6, [(0, 0, 1), (1e-6, 0, 0.5)], redraw_every=1, seed=2).with_taps(np.zeros(500))
-    assert_allclose(abs(taps), np.tile([1, 0.5], (500, 1)), atol=1e-6)
-    assert stats.kstest(np.angle(taps[:, 0] / taps[:, 1]), "uniform", (-np.pi, 2 * np.pi)).pvalue > 0.01
+def test_a_redraw_jumps_to_a_random_instant_of_the_same_paths():
+    paths = [(0, 0, 4j), (1e-6, 100, 2), (2e-6, -200, 2), (3e-6, 0, 1)]
+    _, taps = PathChannel(1e6, paths, normalise=True, redraw_every=1, seed=2).with_taps(np.zeros(500))
+    turn = taps[:, 1] / 0.4
+    assert_allclose(taps, [0.8j, 0.4, 0.4, 0.2] * turn[:, None] ** [0, 1, -2, 0], atol=1e-5)
+    assert stats.kstest(np.angle(turn), "uniform", (-np.pi, 2 * np.pi)).pvalue > 0.01
 
 
 @pytest.mark.parametrize(

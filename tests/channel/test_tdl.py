@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from frames import gaussian
-from otfsnoma import TdlChannel, apply_taps, doppler_shift
+from otfsnoma import Profile, TdlChannel, apply_taps, doppler_shift
 
 
 def taps_of(channel, *shape):
@@ -19,6 +19,43 @@ def test_each_profile_has_unit_gain_and_the_rms_delay_spread_asked_for(profile):
     power, delay = np.mean(abs(taps) ** 2, axis=0), np.arange(taps.shape[1]) / 100e6
     assert power.sum() == pytest.approx(1, rel=0.03)
     assert np.sqrt(np.cov(delay, aweights=power, ddof=0)) == pytest.approx(300e-9, rel=0.04)
+
+
+@pytest.mark.parametrize(("profile", "spread"), [("EPA", 43e-9), ("eva", 357e-9), ("ETU", 991e-9), ("Veh-A", 370e-9)])
+def test_a_profile_with_its_own_delays_has_its_published_delay_spread(profile, spread):
+    power = np.mean(abs(taps_of(TdlChannel(100e6, profile, redraw_every=1, seed=1), 1500)) ** 2, axis=0)
+    assert np.sqrt(np.cov(np.arange(len(power)) / 100e6, aweights=power, ddof=0)) == pytest.approx(spread, rel=0.03)
+
+
+@pytest.mark.parametrize(("doppler", "scale"), [(None, 1), (443, 0.5)])
+def test_a_v2v_profile_has_a_still_path_and_halves_of_the_jakes_spectrum(doppler, scale):
+    channel = TdlChannel(30e6, "V2V-highway-LOS", doppler=doppler, redraw_every=1000, seed=1)
+    taps = np.array([taps_of(channel, 1000)[::999, [0, 3, 5, 15]] for _ in range(1000)])
+    power = np.mean(abs(taps[:, 0]) ** 2, axis=0)
+    assert_allclose(10 * np.log10(power / power[0]), [0, -10, -15, -20], atol=0.4)
+    assert np.std(abs(taps[..., 0])) < 1e-5
+    mean_shift = np.angle(np.mean(taps[:, 1] * taps[:, 0].conj(), axis=0)) * 30e6 / 999 / (2 * np.pi)
+    assert_allclose(mean_shift, np.array([0, 689, -492, 886]) * scale * 2 / np.pi, rtol=0.04, atol=0.1)
+
+
+def test_awgn_only_adds_noise():
+    s = gaussian(np.random.default_rng(0), 20_000)
+    assert_allclose(TdlChannel(1e6, "AWGN", doppler=500, redraw_every=5000)(s), s, atol=1e-6)
+    assert np.var(TdlChannel(1e6, "AWGN", snr_db=10, seed=0)(s) - s) == pytest.approx(0.1, rel=0.03)
+
+
+def test_an_own_profile_has_its_delays_and_powers():
+    taps = taps_of(TdlChannel(1e6, Profile([3e-6, 0], np.array([10, 20])), redraw_every=1, seed=1), 2000)
+    assert_allclose(np.mean(abs(taps) ** 2, axis=0), [10 / 11, 0, 0, 1 / 11], rtol=0.06)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "name"),
+    [(([], []), "delays"), ((0, 0), "delays"), (([-1], [0]), "delays"), (([0, 1e-6], [0]), "powers_db")],
+)
+def test_a_bad_profile_is_named(arguments, name):
+    with pytest.raises(ValueError, match=name):
+        Profile(*arguments)
 
 
 def test_the_papers_channel_has_the_delay_profile_of_tdl_c():
@@ -116,6 +153,8 @@ def test_a_nan_leaves_with_its_echoes():
     [
         {"sample_rate": 0},
         {"profile": "F"},
+        {"profile": Profile([0, 300], [0, 0])},
+        {"delay_spread": 1e-7, "profile": "EVA"},
         {"delay_spread": -1},
         {"delay_spread": 300},
         {"doppler": -1},

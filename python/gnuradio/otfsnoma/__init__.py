@@ -11,7 +11,19 @@ except ImportError as error:
         "--system-site-packages. `otfsnoma doctor` checks this."
     ) from error
 
-from otfsnoma import DETECTORS, Config, TdlChannel, doppler_shift, ftpa
+from otfsnoma import (
+    DETECTORS,
+    Bursts,
+    Config,
+    ImpulseResponse,
+    Neighbour,
+    PathChannel,
+    Profile,
+    TdlChannel,
+    Tone,
+    doppler_shift,
+    ftpa,
+)
 from otfsnoma.link import LinkConfig
 
 from .delay_doppler_sink import delay_doppler_sink
@@ -23,6 +35,7 @@ from .ofdm_modulator import ofdm_modulator
 from .packet_file_sink import packet_file_sink
 from .packet_receiver import packet_receiver
 from .packet_transmitter import packet_transmitter
+from .path_channel import path_channel
 from .radio_impairments import radio_impairments
 from .receiver import receiver
 from .recording_source import recording_source
@@ -33,9 +46,15 @@ from .tdl_channel import tdl_channel
 
 __all__ = [
     "DETECTORS",
+    "Bursts",
     "Config",
+    "ImpulseResponse",
     "LinkConfig",
+    "Neighbour",
+    "PathChannel",
+    "Profile",
     "TdlChannel",
+    "Tone",
     "delay_doppler_sink",
     "doppler_shift",
     "error_rate_meter",
@@ -47,6 +66,7 @@ __all__ = [
     "packet_file_sink",
     "packet_receiver",
     "packet_transmitter",
+    "path_channel",
     "radio_impairments",
     "receiver",
     "recording_source",

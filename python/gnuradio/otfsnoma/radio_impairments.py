@@ -1,10 +1,15 @@
 from __future__ import annotations
 
+import threading
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from gnuradio import gr
 from otfsnoma import RadioImpairments
+from otfsnoma.channel.impairments import LINK_POWER
+from otfsnoma.channel.interference import Interferer
 
 from ._errors import KeepsError, guarded
 from ._frames import Arrays
@@ -13,7 +18,7 @@ _BUFFER_SAMPLES = 1 << 18
 
 
 class radio_impairments(KeepsError, gr.basic_block):
-    """A receiving radio's faults. See `otfsnoma.RadioImpairments` for the parameters.
+    """The faults of two radios, and interference. See `otfsnoma.RadioImpairments` for the parameters.
 
     With a clock offset the output is slightly longer or shorter than the input, and the last 24 samples of a
     finite stream stay in the interpolator.
@@ -29,6 +34,14 @@ class radio_impairments(KeepsError, gr.basic_block):
         dc_offset: complex = 0,
         iq_imbalance_db: float | None = None,
         adc_bits: int | None = None,
+        interference: Interferer | Iterable[Interferer] = (),
+        carrier_leak_db: float | None = None,
+        amplifier_backoff_db: float | None = None,
+        phase_noise_deg: float = 0.0,
+        phase_noise_bandwidth: float = 10e3,
+        swap_iq: bool = False,
+        signal_power: float = LINK_POWER,
+        seed: int | None = None,
     ) -> None:
         impair = RadioImpairments(
             sample_rate,
@@ -38,12 +51,31 @@ class radio_impairments(KeepsError, gr.basic_block):
             dc_offset=dc_offset,
             iq_imbalance_db=iq_imbalance_db,
             adc_bits=adc_bits,
+            interference=interference,
+            carrier_leak_db=carrier_leak_db,
+            amplifier_backoff_db=amplifier_backoff_db,
+            phase_noise_deg=phase_noise_deg,
+            phase_noise_bandwidth=phase_noise_bandwidth,
+            swap_iq=swap_iq,
+            signal_power=signal_power,
+            seed=seed,
         )
         gr.basic_block.__init__(self, "radio_impairments", [np.complex64], [np.complex64])
         self.set_min_output_buffer(0, _BUFFER_SAMPLES)
-        self.set_relative_rate(1 + clock_offset_ppm * 1e-6)
+        self.set_relative_rate(1 + float(clock_offset_ppm) * 1e-6)
         self._impair = impair
         self._rest: NDArray[np.complex64] = np.empty(0, np.complex64)
+        self._lock = threading.Lock()
+
+    def set_interference(self, interference: Interferer | Iterable[Interferer]) -> None:
+        """Replace the interferers. One that differs only in its level carries on."""
+        with self._lock:
+            self._impair.interference = interference
+
+    def set_carrier_leak_db(self, carrier_leak_db: float | None) -> None:
+        """Change the carrier leak in dB. None turns it off."""
+        with self._lock:
+            self._impair.carrier_leak_db = carrier_leak_db
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if len(self._rest) else 1]
@@ -53,7 +85,8 @@ class radio_impairments(KeepsError, gr.basic_block):
         out = output_items[0]
         if not len(self._rest):
             samples = input_items[0][: len(out)]
-            self._rest = self._impair(samples)
+            with self._lock:
+                self._rest = self._impair(samples)
             self.consume(0, len(samples))
         count = min(len(out), len(self._rest))
         out[:count], self._rest = self._rest[:count], self._rest[count:]

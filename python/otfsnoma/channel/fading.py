@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels import native
-from .profiles import LINE_OF_SIGHT_DOPPLER
+from .profiles import Profile
+from .taps import MAX_KNOT_SPACING
 
 SINUSOIDS = 32
 
+# A line of sight arrives at this share of the maximum Doppler shift.
+_LINE_OF_SIGHT_DOPPLER = 0.7
 # The sums are evaluated at knots and interpolated. A cubic through 32 knots per period of the fastest
 # sinusoid errs by at most (3/128)·(2π/32)⁴, which is −89 dB.
 _KNOTS_PER_PERIOD = 32
-_MAX_KNOT_SPACING = 4096
 _TURN = 2.0**32
 # The kernel sums whole vectors of sinusoids, so a single one is given this many times.
 _LANES = 8
@@ -49,7 +51,7 @@ class _Sinusoids:
         return knots, offset
 
     def _restart(self, phase: NDArray[np.floating]) -> None:
-        longest = 1 / max(_KNOTS_PER_PERIOD * self._doppler, 1 / _MAX_KNOT_SPACING)
+        longest = 1 / max(_KNOTS_PER_PERIOD * self._doppler, 1 / MAX_KNOT_SPACING)
         self.spacing = max(1, int(longest))
         self._phase = _wrapped(phase)
         self._step = _wrapped(self._direction * (self._doppler * self.spacing * _TURN))
@@ -63,25 +65,25 @@ class _Sinusoids:
 
 
 class JakesFading(_Sinusoids):
-    """Independent paths of unit power. All are Rayleigh, but for a first one that is a line of sight."""
+    """The paths of a profile, independent and of unit power."""
 
-    def __init__(
-        self, mixing: NDArray[np.float64], line_of_sight: bool, doppler: float, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, mixing: NDArray[np.float64], profile: Profile, doppler: float, rng: np.random.Generator) -> None:
         super().__init__(mixing / np.sqrt(SINUSOIDS), doppler, rng)
-        if line_of_sight:
+        if profile.line_of_sight:
             self._mixing[0] /= np.sqrt(SINUSOIDS)  # its sinusoids add in phase
-        self._line_of_sight = line_of_sight
-        self.redraw()
+        self._line_of_sight = profile.line_of_sight
+        self._shares = None if profile.dopplers is None else _shares(np.array(profile.dopplers))
+        self.redraw(0)
 
-    def redraw(self) -> None:
-        """Start an independent channel."""
+    def redraw(self, count: int) -> None:
         jitter, turns = self._rng.random((2, len(self._mixing), SINUSOIDS), np.float32)
         # One angle of arrival in each sector of the half circle gives the Jakes spectrum, and no two
-        # sinusoids of one frequency.
-        self._direction = np.cos(np.float32(np.pi / SINUSOIDS) * (np.arange(SINUSOIDS, dtype="f4") + jitter))
+        # sinusoids of one frequency. A quarter circle gives half of that spectrum.
+        angles = np.float32(np.pi / SINUSOIDS) * (np.arange(SINUSOIDS, dtype="f4") + jitter)
+        self._direction = np.cos(angles) if self._shares is None else self._shares * np.cos(angles / 2)
         if self._line_of_sight:
-            self._direction[0], turns[0] = LINE_OF_SIGHT_DOPPLER, turns[0, 0]
+            self._direction[0] = _LINE_OF_SIGHT_DOPPLER if self._shares is None else self._shares[0]
+            turns[0] = turns[0, 0]
         self._restart(turns * _TURN)
 
 
@@ -96,15 +98,21 @@ class SteadyPaths(_Sinusoids):
         rng: np.random.Generator,
     ) -> None:
         super().__init__(abs(gains)[:, None] * pulses / _LANES, abs(shifts).max(), rng)
-        self._direction = np.tile(shifts[:, None] / (self._doppler or 1), _LANES)
-        self._start_at(np.angle(gains) / (2 * np.pi))
+        self._direction = np.tile(_shares(shifts), _LANES)
+        self._turns = np.angle(gains)[:, None] / (2 * np.pi)
+        self._start_at(0)
 
-    def redraw(self) -> None:
-        """Give each path a random phase."""
-        self._start_at(self._rng.random(len(self._mixing)))
+    def redraw(self, count: int) -> None:
+        """Jump to a random instant."""
+        self._start_at(self._rng.uniform(0, _TURN))
 
-    def _start_at(self, turns: NDArray[np.float64]) -> None:
-        self._restart(np.tile(turns[:, None] * _TURN, _LANES))
+    def _start_at(self, sample: float) -> None:
+        self._restart((self._turns + self._direction * (self._doppler * sample)) % 1 * _TURN)
+
+
+def _shares(shifts: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A column of Doppler shifts as shares of the largest."""
+    return shifts[:, None] / (abs(shifts).max() or 1)
 
 
 def _wrapped(phase: NDArray[np.floating]) -> NDArray[np.uint32]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import positive
 from .fading import SteadyPaths
+from .files import File, path_rows, reading
 from .stream import Channel, Seed, generators
-from .taps import delay_pulses
+from .taps import MAX_PATHS, delay_pulses, exact_pulses
 
-MAX_PATHS = 4096
-
-# A delay this close to a whole number of samples is taken as whole, which errs by −75 dB at most.
-_WHOLE = 1e-4
+Paths = ArrayLike | Sequence[Sequence[complex]] | File
 
 
 class PathChannel(Channel):
@@ -24,20 +24,22 @@ class PathChannel(Channel):
     Output sample n is Σ gain·exp(2πi·doppler·n/sample_rate)·s(n − latency − delay·sample_rate).
 
     sample_rate:       in Hz.
-    paths:             rows of (delay in seconds, Doppler shift in Hz, complex gain). The gains are used as given.
+    paths:             rows of (delay in seconds, Doppler shift in Hz, complex gain), or a CSV or .npy file of them.
+    normalise:         scale the gains so that Σ|gain|² is 1. Otherwise they are used as given.
     snr_db:            the received power, signal_power·Σ|gain|², over the noise variance; None for no noise.
     signal_power:      the input's mean power.
     fractional_delays: keep delays that fall between samples. If there are any, they cost 15 more taps and a
                        `latency` of 7 samples. False rounds them.
-    redraw_every:      give each path a new random phase after this many samples; None never does.
-    seed:              fixes the noise, and those phases.
+    redraw_every:      jump to a random instant after this many samples; None never does.
+    seed:              fixes the noise, and those instants.
     """
 
     def __init__(
         self,
         sample_rate: float,
-        paths: ArrayLike,
+        paths: Paths,
         *,
+        normalise: bool = False,
         snr_db: float | None = None,
         signal_power: float = 1.0,
         fractional_delays: bool = True,
@@ -48,12 +50,13 @@ class PathChannel(Channel):
         delays, shifts, gains = path_columns(paths)
         if abs(shifts).max() > rate / 2:
             raise ValueError(f"paths must have Doppler shifts within ±{rate / 2:g} Hz, not {max(shifts, key=abs):g}")
-        lags = delays * rate
-        fractional = fractional_delays and abs(lags - np.rint(lags)).max() > _WHOLE
-        pulses, latency = delay_pulses(f"paths has a delay of {delays.max():g} s, which", lags, fractional)
-        phase_rng, noise_rng = generators(seed)
+        cause, lags = f"paths has a delay of {delays.max():g} s, which", delays * rate
+        pulses, latency = exact_pulses(cause, lags) if fractional_delays else delay_pulses(cause, lags, False)
+        if normalise:
+            gains = gains / np.linalg.norm(gains)
+        instant_rng, noise_rng = generators(seed)
         super().__init__(
-            SteadyPaths(pulses, gains, shifts / rate, phase_rng),
+            SteadyPaths(pulses, gains, shifts / rate, instant_rng),
             noise_rng,
             latency=latency,
             gain=float(np.sum(abs(gains) ** 2)),
@@ -63,8 +66,11 @@ class PathChannel(Channel):
         )
 
 
-def path_columns(paths: ArrayLike) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+def path_columns(paths: Paths) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """Check a list of paths, and return its delays, Doppler shifts and gains."""
+    if isinstance(paths, str | os.PathLike):
+        with reading("paths", paths) as content:
+            return path_columns(path_rows(content))
     wanted = "paths must be rows of (delay in s, Doppler shift in Hz, complex gain)"
     try:
         table = np.array(paths, complex)

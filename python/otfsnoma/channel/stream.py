@@ -40,8 +40,8 @@ class MovingTaps(Protocol):
     def advance(self, count: int) -> tuple[NDArray[np.complex64], int]:
         """Return the knots (K, L) around the next `count` samples, and how far the first lies past knot 1."""
 
-    def redraw(self) -> None:
-        """Start an independent channel."""
+    def redraw(self, count: int) -> None:
+        """Start an independent channel, which is to last for `count` samples if that is known."""
 
 
 class Channel:
@@ -106,6 +106,11 @@ class Channel:
         taps = np.empty((s.size, self.length), np.complex64)
         return self._propagate(s.ravel(), taps).reshape(s.shape), taps.reshape(*s.shape, self.length)
 
+    def redraw(self) -> None:
+        """Start an independent channel from the next sample on, as `redraw_every` does."""
+        self._taps.redraw(self._redraw_every or 0)
+        self._since_redraw = 0
+
     def _propagate(self, s: NDArray[np.complexfloating], kept: NDArray[np.complex64] | None) -> NDArray[np.complex64]:
         padded = np.concatenate([self._history, kernel_array(s)])
         r = np.empty(len(s), np.complex64)
@@ -129,8 +134,7 @@ class Channel:
         if self._redraw_every is None:
             return count
         if self._since_redraw == self._redraw_every:
-            self._taps.redraw()
-            self._since_redraw = 0
+            self.redraw()
         count = min(count, self._redraw_every - self._since_redraw)
         self._since_redraw += count
         return count

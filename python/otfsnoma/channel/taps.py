@@ -10,10 +10,19 @@ from .._kernels import native
 from ..waveform.resampler import windowed_sinc
 
 MAX_TAPS = 4097
+MAX_PATHS = 4096
+MAX_KNOT_SPACING = 4096
 
 # A fractional delay is a Kaiser-windowed sinc that reaches this many samples to either side.
-_SINC_REACH = 8
+SINC_REACH = 8
 _SINC_BETA = 6.0
+# A delay this close to a whole number of samples is taken as whole, which errs by −70 dB at most.
+_WHOLE = 1e-4
+
+
+def sinc_pulse(time: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The weight in an interpolation of a sample that is `time` samples away."""
+    return windowed_sinc(time, SINC_REACH, _SINC_BETA)
 
 
 def delay_pulses(cause: str, delays: NDArray[np.float64], fractional: bool) -> tuple[NDArray[np.float64], int]:
@@ -21,13 +30,18 @@ def delay_pulses(cause: str, delays: NDArray[np.float64], fractional: bool) -> t
 
     cause: what an error blames for too long a delay.
     """
-    if delays.max() + 2 * _SINC_REACH > MAX_TAPS:
+    if delays.max() + 2 * SINC_REACH > MAX_TAPS:
         raise ValueError(f"{cause} needs more than the limit of {MAX_TAPS} taps")
     if not fractional:
         nearest = np.rint(delays)
         return (np.arange(nearest.max() + 1) == nearest[:, None]).astype(float), 0
-    time = np.arange(int(delays.max()) + 2 * _SINC_REACH) - (_SINC_REACH - 1) - delays[:, None]
-    return windowed_sinc(time, _SINC_REACH, _SINC_BETA), _SINC_REACH - 1
+    time = np.arange(int(delays.max()) + 2 * SINC_REACH) - (SINC_REACH - 1) - delays[:, None]
+    return sinc_pulse(time), SINC_REACH - 1
+
+
+def exact_pulses(cause: str, delays: NDArray[np.float64]) -> tuple[NDArray[np.float64], int]:
+    """As `delay_pulses`, and fractional only if a delay falls between samples."""
+    return delay_pulses(cause, delays, abs(delays - np.rint(delays)).max() > _WHOLE)
 
 
 def interpolate_taps(knots: NDArray[np.complex64], spacing: int, offset: int, out: NDArray[np.complex64]) -> None:

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._checks import choice, number, positive
-from .fading import JakesFading
-from .profiles import PROFILES
+from .._checks import number, positive
+from .fading import JakesFading, SteadyPaths
+from .files import File
+from .profiles import DEFAULT_DELAY_SPREAD, Profile, checked_delay_spread, checked_profile, own_doppler, paths_of
 from .stream import Channel, Seed, generators
 from .taps import delay_pulses
 
 SPEED_OF_LIGHT = 299_792_458.0
-
-_DEFAULT_DOPPLER = 1000.0
 
 
 def doppler_shift(speed: float, carrier: float) -> float:
@@ -21,14 +20,17 @@ def doppler_shift(speed: float, carrier: float) -> float:
 
 
 class TdlChannel(Channel):
-    """A 3GPP TDL channel of unit mean gain with Jakes fading, and white Gaussian noise.
+    """A tapped delay line of unit mean gain with Jakes fading, and white Gaussian noise.
 
     Calls continue one stream, and the output does not depend on how that stream is cut.
 
     sample_rate:       in Hz.
-    profile:           "A" to "E".
-    delay_spread:      RMS, in seconds.
-    doppler:           the maximum Doppler shift in Hz; 1000 if neither it nor `speed` is given.
+    profile:           "A" to "E" for 3GPP's TDL-A to E, "EPA", "EVA", "ETU", "Veh-A", "V2V-rural-LOS",
+                       "V2V-urban-LOS", "V2V-crossing-NLOS", "V2V-highway-LOS", "V2V-highway-NLOS", "AWGN" for no
+                       fading, a `Profile`, or the name of a CSV or .npy file of one.
+    delay_spread:      RMS, in seconds, for "A" to "E". The other profiles have their own delays.
+    doppler:           the maximum Doppler shift in Hz; 1000 if neither it nor `speed` is given. A profile with its
+                       own shifts, as the V2V ones have, keeps them by default, and is otherwise scaled to this.
     speed, carrier:    in km/h and Hz, in place of `doppler`.
     snr_db:            mean received signal power over noise variance; None for no noise.
     signal_power:      the input's mean power, which `snr_db` refers to.
@@ -41,8 +43,8 @@ class TdlChannel(Channel):
     def __init__(
         self,
         sample_rate: float,
-        profile: str = "C",
-        delay_spread: float = 300e-9,
+        profile: str | Profile | File = "C",
+        delay_spread: float | None = DEFAULT_DELAY_SPREAD,
         doppler: float | None = None,
         *,
         speed: float | None = None,
@@ -58,16 +60,23 @@ class TdlChannel(Channel):
             raise ValueError("give doppler or speed, not both")
         if speed is not None:
             doppler = doppler_shift(speed, carrier)
-        self._doppler = self._checked_doppler(_DEFAULT_DOPPLER if doppler is None else doppler)
+        profile = checked_profile(profile)
+        self._default_doppler = own_doppler(profile)
+        self._doppler = self._checked_doppler(doppler)
 
-        paths = PROFILES[choice("profile", profile, PROFILES)]
-        delays = np.array(paths.delays) * number("delay_spread", delay_spread, 0) * self._sample_rate
-        pulses, latency = delay_pulses(f"delay_spread of {delay_spread:g} s", delays, fractional_delays)
+        paths, spread = paths_of(profile), checked_delay_spread(profile, delay_spread)
+        delays = np.array(paths.delays) * (1 if spread is None else spread)
+        cause = f"profile's delay of {delays.max():g} s" if spread is None else f"delay_spread of {spread:g} s"
+        pulses, latency = delay_pulses(cause, delays * self._sample_rate, fractional_delays)
         powers = 10 ** (np.array(paths.powers_db) / 10)
         mixing = np.sqrt(powers / powers.sum())[:, None] * pulses
 
         fading_rng, noise_rng = generators(seed)
-        self._fading = JakesFading(mixing, paths.line_of_sight, self._doppler / self._sample_rate, fading_rng)
+        self._fading = (
+            SteadyPaths(mixing, np.ones(1, complex), np.zeros(1), fading_rng)
+            if profile == "AWGN"
+            else JakesFading(mixing, paths, self._doppler / self._sample_rate, fading_rng)
+        )
         super().__init__(
             self._fading,
             noise_rng,
@@ -84,9 +93,9 @@ class TdlChannel(Channel):
         return self._doppler
 
     @doppler.setter
-    def doppler(self, doppler: float) -> None:
+    def doppler(self, doppler: float | None) -> None:
         self._doppler = self._checked_doppler(doppler)
         self._fading.set_doppler(self._doppler / self._sample_rate)
 
-    def _checked_doppler(self, doppler: float) -> float:
-        return number("doppler", doppler, 0, self._sample_rate / 2)
+    def _checked_doppler(self, doppler: float | None) -> float:
+        return number("doppler", self._default_doppler if doppler is None else doppler, 0, self._sample_rate / 2)

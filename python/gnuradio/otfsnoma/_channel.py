@@ -1,0 +1,73 @@
+"""The streaming logic of the channel blocks."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+import pmt
+from numpy.typing import NDArray
+
+from otfsnoma import Config
+from otfsnoma.channel.stream import Channel
+from otfsnoma.waveform.config import check_channel_length
+
+from ._frames import Arrays, FrameBlock, Port, samples_port, taps_port
+from ._tags import NOISE_VARIANCE
+
+# Taps are copied out in pieces of this many values, which stay in the cache.
+_PIECE_VALUES = 1 << 17
+
+
+def redraw_every(config: Config | None, redraw: bool) -> int | None:
+    if redraw and config is None:
+        raise ValueError("frames to redraw need a config")
+    return samples_port(config).items if redraw and config else None
+
+
+class ChannelBlock(FrameBlock):
+    """Passes any stream through a channel, or with a config whole frames, whose taps are an optional output."""
+
+    def __init__(self, name: str, channel: Channel, config: Config | None, taps_length: int | None) -> None:
+        if config is None and taps_length is not None:
+            raise ValueError("taps_length needs a config")
+        samples = Port(np.complex64, 1) if config is None else samples_port(config)
+        taps = [] if config is None else [_taps_output(config, taps_length, channel.length)]
+        FrameBlock.__init__(self, name, [samples], [samples, *taps], optional=len(taps))
+        self._channel = channel
+        self._announced: float | None = None
+        self._lock = threading.Lock()
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        """Change the SNR in dB. None turns the noise off."""
+        with self._lock:
+            self._channel.snr_db = snr_db
+
+    def _process(self, inputs: Arrays, outputs: Arrays) -> None:
+        s, r = inputs[0].reshape(-1), outputs[0].reshape(-1)
+        with self._lock:
+            variance, start = self._channel.noise_variance, self.nitems_written(0)
+            if variance != self._announced or start == 0:
+                self.add_item_tag(0, start, NOISE_VARIANCE, pmt.from_double(variance))
+                self._announced = variance
+            if len(outputs) == 1:
+                r[:] = self._channel(s)
+            else:
+                self._pass_with_taps(s, r, outputs[1].reshape(len(s), -1))
+
+    def _pass_with_taps(self, s: NDArray[Any], r: NDArray[Any], taps: NDArray[Any]) -> None:
+        length, step = self._channel.length, _PIECE_VALUES // taps.shape[1]
+        for start in range(0, len(s), step):
+            piece = slice(start, start + step)
+            if length < taps.shape[1]:
+                taps[piece].view(np.uint8).fill(0)
+            r[piece], taps[piece, :length] = self._channel.with_taps(s[piece])
+
+
+def _taps_output(config: Config, taps_length: int | None, channel_length: int) -> Port:
+    check_channel_length(config, channel_length)
+    port = taps_port(config, taps_length)
+    if taps_length is not None and taps_length < channel_length:
+        raise ValueError(f"taps_length must be at least this channel's {channel_length}, not {taps_length}")
+    return port

@@ -1,0 +1,118 @@
+import contextlib
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from otfsnoma import ImpulseResponse, Profile
+from otfsnoma.channel.model import ChannelModel
+
+PATHS = [(0, 0, 1), (1.25e-6, -1500, -0.1j)]
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("channel") / "channel.csv"
+
+    def save(content):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
+def npy(array):
+    np.save(file := io.BytesIO(), array)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "delay,doppler,gain\n0,0,1\n1.25e-6,-1500,-0.1j\n",
+        "0,0,1\n1.25e-6,-1500,0-0.1i",
+        "0 0  1 0\n 1.25e-6 -1500 0 -.1\n",
+        "# delay doppler gain\n(0+0j) (0+0j) (1+0j)\n# an echo\n(1.25e-06+0j) (-1500+0j) (0-0.1j)\n",
+        "Doppler [kHz], name, Power (dB), Phase (°), Delay (µs)\n0, direct, 0, 0, 0\n-1.5, wall 2, -20, -90, 1.25\n",
+        'Route 66, day 2\n\ndelay_ns,doppler_hz,re,im,\n0,0,1,0,\n,,,,\n"1,250","−1,500",0,-0.1,\n',
+        "sep=;\r\nDelay (µs);Doppler;Real;Imag\r\n0;0;1;0\r\n1,25;-1.500;0;-0,1\r\n".encode("cp1252"),
+        "delay\tdoppler\tgain\n0\t0\t1\n1,25E-06\t-1500\t0 - 0,1i\n".encode("utf-16"),
+        npy(PATHS),
+    ],
+)
+def test_paths_are_the_same_however_they_were_saved(saved, content):
+    assert_allclose(ChannelModel(paths=saved(content)).paths, PATHS, atol=1e-15)
+
+
+@given(
+    st.lists(st.tuples(st.floats(0, 1), st.floats(-99, 99)), min_size=1, max_size=5),
+    st.sampled_from([",.", ";,", ";.", "\t,", "\t.", " .", "|."]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"]),
+    st.booleans(),
+)
+def test_any_profile_comes_back_from_any_dialect(saved, rows, marks, newline, encoding, headings):
+    lines = ["delay power_db"] * headings + [f"{delay:.17e} {power:.17e}" for delay, power in rows]
+    text = newline.join(lines).translate(str.maketrans(" .", marks))
+    assert ChannelModel(saved(text.encode(encoding))).profile == Profile(*zip(*rows, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("content", "snapshot_rate", "expected"),
+    [
+        ("1\n0.5j\n-2\n", None, ([1, 0.5j, -2],)),
+        ("1,0.5j,-2\n", None, ([1, 0.5j, -2],)),
+        ("1,0\n0,0.5\n-2,0\n", None, ([1, 0.5j, -2],)),
+        ("1,0\n0,0.5\n-2,0\n", 10, ([[1, 0], [0, 0.5], [-2, 0]], None, 10)),
+        ("tap,I,Q\n0,1,0\n1,0,0.5\n", None, ([1, 0.5j],)),
+        ("delay_ns,gain\n150,2\n100,1\n200,3\n", None, ([1, 2, 3], 20e6)),
+        ("time_ms,gain\n0,1\n0,2\n1,3\n1,4\n", None, ([[1, 2], [3, 4]], None, 1e3)),
+        ("time,delay_us,gain\n0,0,1\n0.5,0,3\n0,1,2\n0.5,1,4\n", 2, ([[1, 2], [3, 4]], 1e6, 2)),
+        (npy(np.asfortranarray([[1, 2j], [3, 4]], ">c16")), 10, ([[1, 2j], [3, 4]], None, 10)),
+    ],
+)
+def test_each_layout_of_a_response(saved, content, snapshot_rate, expected):
+    assert ImpulseResponse(saved(content), snapshot_rate=snapshot_rate) == ImpulseResponse(*expected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "content", "message"),
+    [
+        ("profile", "", "no rows"),
+        ("profile", "delay,power\n0,1\n", "'power' must have one of these units: db"),
+        ("profile", "delay (samples),power_db\n0,1\n", "units"),
+        ("profile", "delay_ns;power_db\n0;0\n1.090;-7\n", "line 3 has '1.090'"),
+        ("profile", "delay_ns,power_db\n0,0\n30,-1,5\n", "line 3 has more cells"),
+        ("profile", "delay,power_db\n0,0\n1e-6,\n", "line 3 has an empty cell"),
+        ("profile", "delay,power_db\n0,0\n#N/A,-3\n", "line 3 has '#N/A'"),
+        ("profile", "delay,power_db\n0,x\n1e-6,-3\n", "line 2 has 'x'"),
+        ("profile", "Pegel,Laufzeit\n0,0\n-3,1\n", "line 1 has neither"),
+        ("profile", "0,O\n1e-6,-3\n", "line 1 has neither"),
+        ("profile", "delay,delay_ns,power_db\n0,0,0\n", "delay twice"),
+        ("profile", b"PK\3\4", "neither CSV nor .npy"),
+        ("paths", "delay,dopler,gain\n0,0,1\n", "no column doppler"),
+        ("paths", "delay,doppler,real\n0,0,1\n", "no column imag"),
+        ("paths", "0,1\n", "without headings"),
+        ("paths", npy(PATHS)[:-1], "not a whole .npy"),
+        ("paths", npy([None]), "not a whole .npy"),
+        ("response", "delay,gain\n0,1\n1,1\n3,1\n", "evenly spaced"),
+        ("response", "time,gain\n0,1\n0,1\n1,1\n", "each tap at each time"),
+        ("response", "1,2,3\n4,5,6\n", "needs a snapshot rate"),
+    ],
+)
+def test_a_file_that_cannot_be_read_for_sure_is_refused_with_the_cause(saved, kind, content, message):
+    with pytest.raises(ValueError, match=f"cannot use the {kind} in .*channel.csv: .*{message}"):
+        ChannelModel(**{kind: saved(content)})
+
+
+WORDS = ["delay", "time", "doppler", "gain", "power_db", "0", "1", "1e308", "1.000", "2j", *',,,;\t\n\n\n "#-.']
+
+
+@given(st.binary(max_size=20) | st.lists(st.sampled_from(WORDS), max_size=30).map("".join))
+def test_any_file_is_read_or_refused_with_a_value_error(saved, content):
+    for kind in "profile", "paths", "response":
+        with contextlib.suppress(ValueError):
+            assert ChannelModel(**{kind: saved(content)}).doppler >= 0
