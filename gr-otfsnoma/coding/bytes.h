@@ -29,7 +29,7 @@ inline Magnitudes min(Magnitudes a, Magnitudes b) { return a < b ? a : b; }
 inline Magnitudes max(Magnitudes a, Magnitudes b) { return a > b ? a : b; }
 
 // narrow saturates, and may reorder the lanes; widen puts them back. sum adds up all lanes.
-// with_sign gives each magnitude, which is below 128, the sign of its lane in `sign`, where zero counts as positive.
+// with_sign gives each magnitude the sign of its lane in `sign`, where zero counts as positive. 128 becomes −128.
 #ifdef __AVX2__
 inline Bytes narrow(Wide v) { return Bytes(_mm256_packs_epi16(__m256i(v.low), __m256i(v.high))); }
 inline Wide widen(Bytes v) {
@@ -40,7 +40,8 @@ inline Magnitudes abs(Bytes v) { return Magnitudes(_mm256_abs_epi8(__m256i(v)));
 inline Bytes with_sign(Magnitudes v, Bytes sign) { return Bytes(_mm256_sign_epi8(__m256i(v), __m256i(sign | 1))); }
 inline int sum(Magnitudes v) {
     const __m256i parts = _mm256_sad_epu8(__m256i(v), __m256i{});
-    return int(parts[0] + parts[1] + parts[2] + parts[3]);
+    const __m128i halves = _mm256_castsi256_si128(parts) + _mm256_extracti128_si256(parts, 1);
+    return int(halves[0] + halves[1]);
 }
 #else
 inline Bytes narrow(Wide v) {
@@ -58,7 +59,7 @@ inline Bytes narrow(Wide v) {
 inline Wide widen(Bytes v) {
     using Whole = std::int16_t __attribute__((vector_size(2 * kByteLanes)));
     const Whole whole = __builtin_convertvector(v, Whole);
-    return Wide::at(reinterpret_cast<const std::int16_t*>(&whole));
+    return load<Wide>(&whole);
 }
 inline Magnitudes abs(Bytes v) { return min(Magnitudes(v), -Magnitudes(v)); }
 inline Bytes with_sign(Magnitudes v, Bytes sign) { return Bytes((v ^ Magnitudes(sign < 0)) - Magnitudes(sign < 0)); }

@@ -57,7 +57,7 @@ public:
             }
             if (extrinsic) blocks_[b].solved ? write_sure(b, extrinsic) : write_extrinsic(b, llr, extrinsic);
         }
-        return {failed == 0, iterations, float(failed) / (float(layers_.checks()) * code_.blocks())};
+        return {failed == 0, iterations, float(failed) / (code_.rows().size() * code_.lifting_size() * code_.blocks())};
     }
 
     // The decided data, in (size + 7) / 8 bytes with the highest bit first.
@@ -121,14 +121,17 @@ private:
             block.extrinsic.assign(channel_.size(), 0);
         }
         layers_.enter(channel_.data(), block.extrinsic.data(), block.messages.data());
+        // The block has stalled when its checks grow no surer for some iterations, or for a third as many while the
+        // core checks hold hardly more often than by chance. Short blocks wander, and need more patience.
+        const int z = code_.lifting_size(), rows = code_.rows().size(), patience = 3 * (2 + 256 / z);
         int used = 0;
-        for (int best = 0, idle = 0; used < max_iterations && idle < 3 && !block.solved; ++used) {
+        for (int best = 0, idle = 0; used < max_iterations && idle < patience && !block.solved; ++used) {
             const int sureness = layers_.iterate();
-            if (sureness > best + best / 256)
+            block.solved = layers_.unsatisfied(rows, 1) == 0;
+            if (sureness > best + best / 128)
                 best = sureness, idle = 0;
             else
-                ++idle;
-            block.solved = layers_.unsatisfied(1) == 0;
+                idle += 5 * layers_.unsatisfied(kCoreRows) > 2 * kCoreRows * z ? 3 : 1;
         }
         most = std::max(most, used);
         layers_.leave(block.extrinsic.data());
@@ -138,7 +141,7 @@ private:
         for (int i = 0, count = block.bits.size(); i < count; ++i)
             bits[i] = std::int16_t(channel[i] + extrinsic[i]) < 0;
         block.fresh = block.encoded = false;
-        const int failed = block.solved ? 0 : layers_.unsatisfied(layers_.checks());
+        const int failed = block.solved ? 0 : layers_.unsatisfied(rows);
         block.solved = failed == 0;
         return failed;
     }

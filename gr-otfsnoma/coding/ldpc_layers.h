@@ -5,6 +5,7 @@
 #pragma once
 
 #include <array>
+#include <limits>
 
 #include "coding/ldpc.h"
 
@@ -16,7 +17,7 @@ constexpr int kSteps = 8;
 constexpr std::uint8_t kCorrection[16] = {6, 5, 4, 3, 3, 2, 2, 1, 1, 1, 1};
 
 // The magnitude of the belief in the sum of two bits, from theirs: min(a, b) − f(|a − b|) + f(a + b), with f from
-// kCorrection. At least one of a and b is below 128.
+// kCorrection. A magnitude of 255 leaves the other as it is.
 inline Magnitudes box_plus(Magnitudes a, Magnitudes b) {
     const Magnitudes low = min(a, b), gap = max(a, b) - low;
 #ifdef __AVX2__
@@ -76,7 +77,6 @@ public:
     }
 
     int message_vectors() const { return messages_; }
-    int checks() const { return int(layers_.size()) * z_; }
 
     // Takes up a block. `channel` covers its word, and `extrinsic`, the sum of the messages to each bit, its core
     // columns. These arrays, and those of `leave`, have kByteLanes to spare at the end.
@@ -113,12 +113,13 @@ public:
         return sureness;
     }
 
-    // Counts the checks that the decisions fail, until there are `enough`. A core bit without any belief fails its
-    // core checks, or silence would pass for the word of zeros.
-    int unsatisfied(int enough) const {
+    // Counts the checks of the first `rows` that the decisions fail, until there are `enough`. A core bit without any
+    // belief fails its core checks, or silence would pass for the word of zeros.
+    int unsatisfied(int rows, int enough = std::numeric_limits<int>::max()) const {
         const int z = z_;
         int count = 0;
-        for (const Layer& layer : layers_) {
+        for (int row = 0; row < rows; ++row) {
+            const Layer& layer = layers_[row];
             Reader beliefs[kMaxDegree];
             for (int e = 0; e < layer.degree; ++e) beliefs[e] = reader(layer.edges[e]);
             for (int v = 0; v < vectors_; ++v) {
@@ -182,7 +183,6 @@ private:
             Column& column = columns_[layer.edges[e].column];
             column = {to[e] = column.spare, column.now, layer.edges[e].shift};
         }
-        const auto magnitude = [](Bytes v) { return min(abs(v), Magnitudes{} + 127); };
         const std::int16_t* own_channel = channel_ + layer.own * z;
         Bytes* messages = block_messages_ + layer.messages;
         int sureness = 0;
@@ -194,13 +194,13 @@ private:
             } inputs[kMaxDegree];
             const Bytes own = kOwnColumn ? narrow(Wide::at(own_channel + v * kByteLanes)) : Bytes{};
             Bytes signs = own;
-            Magnitudes all = kOwnColumn ? magnitude(own) : Magnitudes{} + 255;
+            Magnitudes all = kOwnColumn ? abs(own) : Magnitudes{} + 255;
             for (int e = 0; e < degree; ++e) {
                 const Wide belief = from[e].next(z) - widen(messages[e]);
                 const Bytes input = narrow(belief);
                 inputs[e] = {belief, all};
                 signs ^= input;
-                all = box_plus(all, magnitude(input));
+                all = box_plus(all, abs(input));
             }
             sureness += sum(all & Magnitudes(lanes(v)));
 
@@ -209,7 +209,7 @@ private:
                 const Bytes input = narrow(belief), message = with_sign(others, signs ^ input);
                 messages[e] = message;
                 (belief + widen(message)).put(to[e] + v * kByteLanes);
-                return magnitude(input);
+                return abs(input);
             };
             Magnitudes after = send(degree - 1, inputs[degree - 1].before);
             for (int e = degree - 2; e >= 0; --e) after = box_plus(after, send(e, box_plus(inputs[e].before, after)));
