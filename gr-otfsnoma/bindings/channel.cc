@@ -7,14 +7,36 @@ namespace otfsnoma::channel {
 
 void bind(py::module_& module) {
     module.def("sum_sinusoids", [](py::buffer phase_, py::buffer step_, py::buffer mixing_, py::buffer knots_) {
-        const Array<const std::uint32_t> phase("phase", phase_, {kAnySize, kAnySize});
-        const Array<const std::uint32_t> step("step", step_, {phase.size(0), phase.size(1)});
-        const Array<const float> mixing("mixing", mixing_, {phase.size(0), kAnySize});
-        const Array<Complex> knots("knots", knots_, {kAnySize, mixing.size(1)});
-        require(phase.size(1) % kLanes == 0, "the sinusoids must fill whole vectors");
+        const Array<const std::uint32_t> phase("phase", phase_, {kAnySize, kAnySize, kAnySize});
+        const long draws = phase.size(0), paths = phase.size(1), sinusoids = phase.size(2);
+        const Array<const std::uint32_t> step("step", step_, {draws, paths, sinusoids});
+        const Array<const float> mixing("mixing", mixing_, {paths, kAnySize});
+        const Array<Complex> knots("knots", knots_, {draws, kAnySize, mixing.size(1)});
+        const long count = knots.size(1), length = knots.size(2);
+        require(sinusoids % kLanes == 0, "the sinusoids must fill whole vectors");
         const py::gil_scoped_release unlocked;
-        sum_sinusoids(phase.data(), step.data(), int(phase.size(0)), int(phase.size(1)), mixing.data(),
-                      int(mixing.size(1)), knots.size(0), knots.data());
+        for (long d = 0; d < draws; ++d) {
+            sum_sinusoids(phase.data() + d * paths * sinusoids, step.data() + d * paths * sinusoids, int(paths),
+                          int(sinusoids), mixing.data(), int(length), count, knots.data() + d * count * length);
+        }
+    });
+
+    // One row of `out` for each draw of the channel. `kept` has a row for each sample, or none.
+    module.def("fade", [](py::buffer knots_, int spacing, long offset, py::buffer padded_, py::buffer kept_,
+                          py::buffer out_) {
+        const Array<const Complex> knots("knots", knots_, {kAnySize, kAnySize, kAnySize});
+        const Array<Complex> out("out", out_, {knots.size(0), kAnySize}), kept("kept", kept_, {kAnySize, kAnySize});
+        const long draws = out.size(0), count = out.size(1), length = knots.size(2), width = kept.size(1);
+        const Array<const Complex> padded("padded", padded_, {draws * count + length - 1});
+        require(length > 0 && spacing > 0 && offset >= 0, "there must be taps, a spacing and no negative offset");
+        require((offset + count - 1) / spacing + 4 <= knots.size(1), "knots must reach past the last tap");
+        require(!kept.size(0) || (kept.size(0) == draws * count && width >= length), "kept must hold all the taps");
+        const py::gil_scoped_release unlocked;
+        [[maybe_unused]] const FlushDenormals flush;
+        for (long d = 0; d < draws; ++d) {
+            fade(knots.data() + d * knots.size(1) * length, int(length), spacing, offset, padded.data() + d * count,
+                 count, out.data() + d * count, kept.size(0) ? kept.data() + d * count * width : nullptr, int(width));
+        }
     });
 
     module.def("interpolate_taps", [](py::buffer knots_, int spacing, long offset, py::buffer out_) {

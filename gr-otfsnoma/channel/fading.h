@@ -33,11 +33,13 @@ inline void sum_sinusoids(const std::uint32_t* phase, const std::uint32_t* step,
 }
 
 // Cubic Lagrange interpolation of rows of `width` floats. Row 0 of `out` lies `offset` samples past knot 1.
-inline void interpolate_rows(const float* knots, int width, int spacing, long offset, long count, float* out) {
+// After each row come `gap` floats, which are left alone.
+inline void interpolate_rows(const float* knots, int width, int spacing, long offset, long count, float* out,
+                             int gap = 0) {
     const float* k = knots + offset / spacing * width;
     int past = int(offset % spacing);
     const float rate = 1.f / float(spacing);
-    for (long n = 0; n < count; ++n, out += width) {
+    for (long n = 0; n < count; ++n, out += width + gap) {
         const float t = float(past) * rate, inner = t * (t - 1) * (1.f / 6), outer = (t + 1) * (t - 2) * 0.5f;
         const float w0 = inner * (2 - t), w1 = outer * (t - 1), w2 = -outer * t, w3 = inner * (t + 1);
         if (width < kLanes) {
@@ -54,8 +56,8 @@ inline void interpolate_rows(const float* knots, int width, int spacing, long of
     }
 }
 
-// out[n] = Σ_l taps[n][l]·padded[n + length − 1 − l].
-inline void apply_taps(const Complex* padded, const Complex* taps, int length, long count, Complex* out) {
+// out[n] = Σ_l taps[n][l]·padded[n + length − 1 − l]. After each sample's taps come `gap` unused values.
+inline void apply_taps(const Complex* padded, const Complex* taps, int length, long count, Complex* out, int gap = 0) {
     // Reversed copies of conj(s) and i·conj(s) make each part of the sum a real dot product with the taps.
     const long total = count + length - 1;
     std::vector<Complex> for_re(total), for_im(total);
@@ -67,7 +69,7 @@ inline void apply_taps(const Complex* padded, const Complex* taps, int length, l
     // The last vector overlaps the one before, whose share is masked out.
     const int last = length - kStep, before_last = (length - 1) / kStep * kStep;
     const IntVec fresh = ~first_lanes(2 * (before_last - last));
-    for (long n = 0; n < count; ++n, taps += length) {
+    for (long n = 0; n < count; ++n, taps += length + gap) {
         const Complex *a = &for_re[count - 1 - n], *b = &for_im[count - 1 - n];
         if (last < 0) {
             out[n] = 0;
@@ -78,6 +80,23 @@ inline void apply_taps(const Complex* padded, const Complex* taps, int length, l
         for (int l = 0; l < before_last; l += kStep)
             by_lane = by_lane + CVec{load(a + l), load(b + l)} * load(taps + l);
         out[n] = {sum(by_lane.re), sum(by_lane.im)};
+    }
+}
+
+// Interpolates the taps and applies them, in pieces that stay in the cache.
+// If `kept` is given, it gets each sample's taps, and then zeros up to `width`.
+inline void fade(const Complex* knots, int length, int spacing, long offset, const Complex* padded, long count,
+                 Complex* out, Complex* kept, int width) {
+    const long piece = std::max(64, 2048 / length);
+    const int gap = kept ? width - length : 0;
+    std::vector<Complex> scratch(kept ? 0 : std::min(piece, count) * length);
+    for (long start = 0; start < count; start += piece) {
+        const long size = std::min(piece, count - start);
+        Complex* taps = kept ? kept + start * width : scratch.data();
+        if (gap) std::fill_n(reinterpret_cast<float*>(taps), 2 * size * width, 0.f);
+        interpolate_rows(reinterpret_cast<const float*>(knots), 2 * length, spacing, offset + start, size,
+                         reinterpret_cast<float*>(taps), 2 * gap);
+        apply_taps(padded + start, taps, length, size, out + start, gap);
     }
 }
 

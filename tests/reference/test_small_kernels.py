@@ -28,10 +28,10 @@ def output_of(kernel, *inputs, shape, dtype=np.complex64):
 @given(st.integers(1, 5), st.integers(1, 9), st.integers(0, 6))
 def test_sum_of_sinusoids(paths, length, knots):
     rng = np.random.default_rng(0)
-    phase, step = rng.integers(2**32, size=(2, paths, 16), dtype=np.uint32)
+    phase, step = rng.integers(2**32, size=(2, 3, paths, 16), dtype=np.uint32)
     mixing = rng.random((paths, length), np.float32)
-    twin = fading.sum_sinusoids(phase, step, mixing, knots)
-    assert_allclose(output_of(native.sum_sinusoids, phase, step, mixing, shape=(knots, length)), twin, atol=2e-5)
+    twin = [fading.sum_sinusoids(*draw, mixing, knots) for draw in zip(phase, step, strict=True)]
+    assert_allclose(output_of(native.sum_sinusoids, phase, step, mixing, shape=(3, knots, length)), twin, atol=2e-5)
 
 
 @given(st.integers(1, 11), st.integers(1, 7), st.integers(0, 20), st.integers(1, 30))
@@ -46,6 +46,17 @@ def test_time_varying_filter(length, count):
     padded, taps = noise(count + length - 1), noise(count, length)
     twin = fading.apply_taps(padded, taps)
     assert_allclose(output_of(native.apply_taps, padded, taps, shape=count), twin, atol=1e-5)
+
+
+@given(st.integers(1, 40), st.integers(1, 70), st.integers(0, 90), st.integers(1, 200), st.none() | st.integers(0, 5))
+def test_fading_of_several_draws(length, spacing, offset, count, gap):
+    knots, padded = noise(2, (offset + count - 1) // spacing + 4, length), noise(2 * count + length - 1)
+    taps = np.concatenate([fading.interpolate_taps(draw, spacing, offset, count) for draw in knots])
+    kept = np.ones((0, 0) if gap is None else (2 * count, length + gap), np.complex64)
+    r = output_of(native.fade, knots, spacing, offset, padded, kept, shape=(2, count))
+    assert_allclose(r.ravel(), fading.apply_taps(padded, taps), atol=2e-5)
+    if gap is not None:
+        assert_allclose(kept, np.pad(taps, ((0, 0), (0, gap))), atol=1e-5)
 
 
 @given(st.integers(1, 19), st.integers(1, 100))

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import threading
-from typing import Any
 
 import numpy as np
 import pmt
-from numpy.typing import NDArray
 
 from otfsnoma import Config
 from otfsnoma.channel.stream import Channel
@@ -15,9 +13,6 @@ from otfsnoma.waveform.config import check_channel_length
 
 from ._frames import Arrays, FrameBlock, Port, samples_port, taps_port
 from ._tags import NOISE_VARIANCE
-
-# Taps are copied out in pieces of this many values, which stay in the cache.
-_PIECE_VALUES = 1 << 17
 
 
 def redraw_every(config: Config | None, redraw: bool) -> int | None:
@@ -51,18 +46,7 @@ class ChannelBlock(FrameBlock):
             if variance != self._announced or start == 0:
                 self.add_item_tag(0, start, NOISE_VARIANCE, pmt.from_double(variance))
                 self._announced = variance
-            if len(outputs) == 1:
-                r[:] = self._channel(s)
-            else:
-                self._pass_with_taps(s, r, outputs[1].reshape(len(s), -1))
-
-    def _pass_with_taps(self, s: NDArray[Any], r: NDArray[Any], taps: NDArray[Any]) -> None:
-        length, step = self._channel.length, _PIECE_VALUES // taps.shape[1]
-        for start in range(0, len(s), step):
-            piece = slice(start, start + step)
-            if length < taps.shape[1]:
-                taps[piece].view(np.uint8).fill(0)
-            r[piece], taps[piece, :length] = self._channel.with_taps(s[piece])
+            self._channel._propagate(s, r, *(taps.reshape(len(s), -1) for taps in outputs[1:]))
 
 
 def _taps_output(config: Config, taps_length: int | None, channel_length: int) -> Port:

@@ -9,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from gnuradio import gr
-from otfsnoma import Preset
+from otfsnoma import Preset, TdlChannel
 
 from ._errors import WORK_DONE, KeepsError, guarded, run
 from ._frames import Arrays, bits_port
@@ -40,6 +40,7 @@ def stream(preset: Preset, payloads: Sequence[Payload], snr_db: Sequence[float],
     config, graph = preset.config, gr.top_block("demo")
     frame_bits = [bits_port(config, user + 1).items for user in range(config.users)]
     frames = max(-(-8 * payload.size // bits) for payload, bits in zip(payloads, frame_bits, strict=True))
+    taps_length = TdlChannel(preset.sample_rate, preset.profile, preset.delay_spread).length
     adder, transmitter = superposition(config), modulator(config)
     graph.connect(adder, transmitter)
     blocks, meters = [adder, transmitter], []
@@ -56,8 +57,9 @@ def stream(preset: Preset, payloads: Sequence[Payload], snr_db: Sequence[float],
             seed=user_seed,
             config=config,
             redraw=True,
+            taps_length=taps_length,
         )
-        detection = receiver(config, user, detector)
+        detection = receiver(config, user, detector, taps_length=taps_length)
         meter = error_rate_meter(config, user, max_bits=8 * payload.size)
         graph.connect(source, mapper, (adder, index))
         graph.connect(transmitter, channel, detection, (meter, 1))

@@ -45,10 +45,14 @@ class _Sinusoids:
 
     def advance(self, count: int) -> tuple[NDArray[np.complex64], int]:
         knot, offset = divmod(self._position, self.spacing)
-        knots = np.empty(((offset + count) // self.spacing + 4, self.length), np.complex64)
-        native.sum_sinusoids(self._phase_at(knot - 1), self._step, self._mixing, knots)
         self._position += count
-        return knots, offset
+        return self._knots(self._phase_at(knot - 1)[None], self._step[None], offset + count)[0], offset
+
+    def _knots(self, phase: NDArray[np.uint32], step: NDArray[np.uint32], count: int) -> NDArray[np.complex64]:
+        """The knots (draws, K, L) around `count` samples, from the sinusoids (draws, paths, S) at the first knot."""
+        knots = np.empty((len(phase), (count - 1) // self.spacing + 4, self.length), np.complex64)
+        native.sum_sinusoids(phase, step, self._mixing, knots)
+        return knots
 
     def _restart(self, phase: NDArray[np.floating]) -> None:
         longest = 1 / max(_KNOTS_PER_PERIOD * self._doppler, 1 / MAX_KNOT_SPACING)
@@ -76,14 +80,29 @@ class JakesFading(_Sinusoids):
         self.redraw(0)
 
     def redraw(self, count: int) -> None:
-        jitter, turns = self._rng.random((2, len(self._mixing), SINUSOIDS), np.float32)
+        self._draw(1)
+        self._keep_last_draw()
+
+    def whole_draws(self, draws: int, count: int) -> NDArray[np.complex64]:
+        """The knots (draws, K, L) that `redraw` and `advance(count)` would give in turn, at far less cost."""
+        self._draw(draws)
+        knots = self._knots(self._phase_at(-1), self._step, count)
+        self._keep_last_draw()
+        self._position = count
+        return knots
+
+    def _keep_last_draw(self) -> None:
+        self._direction, self._phase, self._step = self._direction[-1], self._phase[-1], self._step[-1]
+
+    def _draw(self, draws: int) -> None:
+        jitter, turns = self._rng.random((draws, 2, len(self._mixing), SINUSOIDS), np.float32).swapaxes(0, 1)
         # One angle of arrival in each sector of the half circle gives the Jakes spectrum, and no two
         # sinusoids of one frequency. A quarter circle gives half of that spectrum.
         angles = np.float32(np.pi / SINUSOIDS) * (np.arange(SINUSOIDS, dtype="f4") + jitter)
         self._direction = np.cos(angles) if self._shares is None else self._shares * np.cos(angles / 2)
         if self._line_of_sight:
-            self._direction[0] = _LINE_OF_SIGHT_DOPPLER if self._shares is None else self._shares[0]
-            turns[0] = turns[0, 0]
+            self._direction[:, 0] = _LINE_OF_SIGHT_DOPPLER if self._shares is None else self._shares[0]
+            turns[:, 0] = turns[:, 0, :1]
         self._restart(turns * _TURN)
 
 

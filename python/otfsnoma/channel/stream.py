@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import complex_array, integer, kernel_array, number, positive
 from .._kernels import native
+from .fading import JakesFading
 from .signals import white_noise
-from .taps import interpolate_taps
 
 Seed = int | np.random.SeedSequence | None
 
-# Taps are made and applied in pieces of this many values, which stay in the cache.
-_PIECE_VALUES = 1 << 16
+# A stream is worked on in pieces of at most this many taps and draws, whose knots and noise stay in the cache.
+_PIECE_VALUES = 1 << 19
+_MAX_DRAWS = 32
+_NO_TAPS: NDArray[np.complex64] = np.empty((0, 0), np.complex64)
 
 
 def seed_sequence(seed: Seed) -> np.random.SeedSequence:
@@ -98,36 +100,43 @@ class Channel:
     def __call__(self, s: ArrayLike) -> NDArray[np.complex64]:
         """Pass samples of any shape through the channel, row after row."""
         s = complex_array("s", s)
-        return self._propagate(s.ravel(), None).reshape(s.shape)
+        r = np.empty(s.size, np.complex64)
+        self._propagate(s.ravel(), r)
+        return r.reshape(s.shape)
 
     def with_taps(self, s: ArrayLike) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
         """As a call, but also return the true taps, of shape (*s.shape, L)."""
         s = complex_array("s", s)
-        taps = np.empty((s.size, self.length), np.complex64)
-        return self._propagate(s.ravel(), taps).reshape(s.shape), taps.reshape(*s.shape, self.length)
+        r, taps = np.empty(s.size, np.complex64), np.empty((s.size, self.length), np.complex64)
+        self._propagate(s.ravel(), r, taps)
+        return r.reshape(s.shape), taps.reshape(*s.shape, self.length)
 
     def redraw(self) -> None:
         """Start an independent channel from the next sample on, as `redraw_every` does."""
         self._taps.redraw(self._redraw_every or 0)
         self._since_redraw = 0
 
-    def _propagate(self, s: NDArray[np.complexfloating], kept: NDArray[np.complex64] | None) -> NDArray[np.complex64]:
-        padded = np.concatenate([self._history, kernel_array(s)])
-        r = np.empty(len(s), np.complex64)
-        piece = _PIECE_VALUES // self.length
-        scratch = np.empty((min(piece, len(s)), self.length), np.complex64)
+    def _propagate(self, s: NDArray[Any], r: NDArray[np.complex64], taps: NDArray[np.complex64] = _NO_TAPS) -> None:
+        """Fill `r`, and the rows of `taps`, if it has any, with each sample's taps and then zeros."""
         start = 0
         while start < len(s):
-            stop = start + self._take(min(piece, len(s) - start))
-            taps = scratch[: stop - start] if kept is None else kept[start:stop]
-            knots, offset = self._taps.advance(stop - start)
-            interpolate_taps(knots, self._taps.spacing, offset, taps)
-            native.apply_taps(padded[start : stop + self.length - 1], taps, r[start:stop])
-            start = stop
-        self._history = padded[len(s) :].copy()
-        if variance := self.noise_variance:
-            r += white_noise(self._noise_rng, len(r), variance)
-        return r
+            knots, offset, count = self._next_knots(min(_PIECE_VALUES // self.length, len(s) - start))
+            piece, start = slice(start, start + count), start + count
+            padded = np.concatenate([self._history, kernel_array(s[piece])])
+            native.fade(knots, self._taps.spacing, offset, padded, taps[piece], r[piece].reshape(len(knots), -1))
+            self._history = padded[count:].copy()
+            if variance := self.noise_variance:
+                r[piece] += white_noise(self._noise_rng, count, variance)
+
+    def _next_knots(self, most: int) -> tuple[NDArray[np.complex64], int, int]:
+        """The knots (draws, K, L) of at most so many samples, the first one's offset, and how many they cover."""
+        every = self._redraw_every
+        if self._since_redraw == every and most >= every and isinstance(self._taps, JakesFading):
+            draws = min(most // every, _MAX_DRAWS)
+            return self._taps.whole_draws(draws, every), 0, draws * every
+        count = self._take(most)
+        knots, offset = self._taps.advance(count)
+        return kernel_array(knots)[None], offset, count
 
     def _take(self, count: int) -> int:
         """Redraw the channel if that is due, and return how many of `count` samples this draw covers."""
