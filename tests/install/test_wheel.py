@@ -58,6 +58,7 @@ def check_with_numpy_2_alone(user, wheel):
 
     for command in "demo", "grc":
         assert "apt install gnuradio" in user.run(otfsnoma, command, status=1)
-    checks = {check["name"]: check for check in user.report(otfsnoma, "doctor", status=1)["checks"]}
+    checks = {check["name"]: check for check in user.report(otfsnoma, "doctor")["checks"]}
     assert checks["extension"]["status"] == "ok"
+    assert checks["GNU Radio"]["status"] == "note"
     assert "-m venv --system-site-packages" in checks["GNU Radio"]["fix"]

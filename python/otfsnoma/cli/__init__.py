@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from .._version import __version__
-from ._output import Status
+from ._output import Status, libraries_print_to_stderr
 from ._packages import explained
 
 _COMMANDS = {
@@ -26,13 +28,15 @@ _COMMANDS = {
     "doctor": "check the installation",
     "grc": "open GNU Radio Companion with the OTFS-NOMA blocks",
 }
+# `tx` and `rx` do so only with a radio, and see to its log themselves.
+_RUN_FLOWGRAPHS = ("demo", "bench")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     try:
         args = _parser(argv[0] if argv else None).parse_args(argv)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), libraries_print_to_stderr() if argv[0] in _RUN_FLOWGRAPHS else nullcontext():
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
             return int(args.run(args))
     except (ValueError, FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
@@ -56,6 +60,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
         )
         if name == chosen:
             module = importlib.import_module(f"{__name__}.{name}")
+            # Before Python 3.14, argparse takes a number such as -2.5e6 for a flag.
+            command._negative_number_matcher = re.compile(r"-\.?\d")
             command.description = module.__doc__
             command.set_defaults(run=module.run)
             module.add_arguments(command)

@@ -72,28 +72,31 @@ def _extension() -> Finding:
 
 
 def _gnuradio() -> Finding:
+    if not (importlib.util.find_spec("gnuradio") and importlib.util.find_spec("gnuradio.gr")):
+        return Finding("note", "not installed for this Python, so there are no blocks and no radios", _gnuradio_hint())
     try:
         from gnuradio import blocks, gr
 
         blocks.vector_source_f(np.zeros(1, np.float32))
     except (ImportError, AttributeError) as error:
-        return Finding("failed", f"does not load with NumPy {np.__version__}: {error}", _gnuradio_fix())
+        if "numpy" not in str(error).lower() and "_ARRAY_API" not in str(error):
+            return Finding("failed", f"does not load: {error}", "install GNU Radio again, and use its Python")
+        fix = (
+            f"GNU Radio needs the NumPy that it was built for; if pip installed {Path(np.__file__).parent}, "
+            "remove it with `pip uninstall numpy`. Otherwise install GNU Radio again"
+        )
+        return Finding("failed", f"does not load with NumPy {np.__version__}: {error}", fix)
     if (int(gr.major_version()), int(gr.api_version())) < (3, 10):
         return Finding("failed", f"{gr.version()} is too old", "install GNU Radio 3.10")
     return Finding("ok", gr.version())
 
 
-def _gnuradio_fix() -> str:
-    if any((Path(folder) / "gnuradio" / "gr").is_dir() for folder in sys.path):
-        return (
-            f"GNU Radio needs the NumPy that it was built for; if pip installed {Path(np.__file__).parent}, "
-            "remove it with `pip uninstall numpy`. Otherwise install GNU Radio again"
-        )
+def _gnuradio_hint() -> str:
     for python in (Path(folder) / "python3" for folder in os.get_exec_path()):
         command = [str(python), "-I", "-c", "from gnuradio import gr"]
         if os.access(python, os.X_OK) and subprocess.run(command, capture_output=True).returncode == 0:
-            return f"install gr-otfsnoma in a venv made by `{python} -m venv --system-site-packages`"
-    return "`sudo apt install gnuradio`, then use its Python; `ser` and `figures` work without it"
+            return f"for those, install gr-otfsnoma in a venv made by `{python} -m venv --system-site-packages`"
+    return "for those, `sudo apt install gnuradio`, then use its Python"
 
 
 def _block_path() -> Finding:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import ctypes
 import enum
 import json
 import math
-from collections.abc import Iterable, Sequence
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import Any
 
 import numpy as np
@@ -30,10 +34,14 @@ def print_json(report: Any) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    # Imported here, so that `demo` and `doctor` run without it.
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
+    try:
+        from rich import box
+        from rich.console import Console
+        from rich.table import Table
+    except ImportError:  # an install by CMake may lack it, which must not cost a run its results
+        for cells in (header, *rows):
+            print(*cells, sep="\t")
+        return
 
     table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column in table.columns:
@@ -44,6 +52,22 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     if not console.is_terminal:
         console.width = 200  # a file or pipe gets whole rows
     console.print(table)
+
+
+@contextmanager
+def libraries_print_to_stderr() -> Iterator[None]:
+    """GNU Radio and several drivers log to stdout, which is for results alone. Python's `print` still reaches it."""
+    sys.stdout.flush()
+    with ExitStack() as stack:
+        stdout = stack.enter_context(open(os.dup(1), "w", 1, sys.stdout.encoding, sys.stdout.errors))
+        if sys.stdout is sys.__stdout__:
+            stack.enter_context(redirect_stdout(stdout))
+        os.dup2(2, 1)
+        try:
+            yield
+        finally:
+            ctypes.CDLL(None).fflush(None)
+            os.dup2(stdout.fileno(), 1)
 
 
 def _plain(value: Any) -> Any:

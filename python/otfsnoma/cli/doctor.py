@@ -1,6 +1,6 @@
 """Check the installation, and name the fix for whatever is wrong. No radio is opened or searched for.
 
-The exit status is 1 if a check failed. A note is about something optional.
+The exit status is 1 if a check failed. A note is about something optional, such as GNU Radio itself.
 
 Example:
   otfsnoma doctor
@@ -21,7 +21,9 @@ _CHILD = """
 import json, sys
 sys.path[:] = sys.argv[2:]
 from otfsnoma.cli._diagnosis import CHECKS
-print("\\n" + json.dumps(CHECKS[sys.argv[1]].run()))
+from otfsnoma.cli._output import libraries_print_to_stderr
+with libraries_print_to_stderr():
+    print("\\n" + json.dumps(CHECKS[sys.argv[1]].run()))
 """
 
 

@@ -1,5 +1,7 @@
 """Open GNU Radio Companion with the OTFS-NOMA blocks, which are in the category [OTFS-NOMA].
 
+An example is opened as a copy in ~/otfsnoma-examples, which keeps your changes and what the flowgraph writes.
+
 Examples:
   otfsnoma grc                   opens the live dashboard; press F6 to run it
   otfsnoma grc --list            names the other examples
@@ -13,6 +15,7 @@ import os
 import sys
 from pathlib import Path
 
+from .._files import replacing
 from ._data import data_folders
 from ._output import Status
 
@@ -35,9 +38,10 @@ def run(args: argparse.Namespace) -> int:
         for name, path in examples.items():
             print(f"{name:<20} {path}")
         return Status.DONE
-    paths = [_find(name, examples) for name in args.flowgraphs]
+    found = [_find(name, examples) for name in args.flowgraphs]
     if not load_gtk():
         raise RuntimeError("Companion needs a display: run it on a desktop, or log in with `ssh -X`")
+    paths = [path if isinstance(path, Path) else _working_copy(examples[path]) for path in found]
     os.environ["GRC_BLOCKS_PATH"] = os.pathsep.join(
         filter(None, [str(folders.blocks), os.environ.get("GRC_BLOCKS_PATH")])
     )
@@ -64,9 +68,28 @@ def load_gtk() -> bool:
     return bool(Gtk.init_check()[0])
 
 
-def _find(name: str, examples: dict[str, Path]) -> Path:
-    if Path(name).is_file():
-        return Path(name).absolute()
-    if name in examples:
-        return examples[name]
+def _find(name: str, examples: dict[str, Path]) -> Path | str:
+    """A file to open in place, or an example's name. A checkout's examples may be edited by giving their files."""
+    path = Path(name)
+    if path.is_file():
+        example = examples.get(path.stem)
+        installed = example and example.samefile(path) and not example.parents[1].joinpath("pyproject.toml").exists()
+        return path.stem if installed else path.absolute()
+    if name.removesuffix(".grc") in examples:
+        return name.removesuffix(".grc")
     raise ValueError(f"{name} is neither a file nor one of the examples: {', '.join(examples)}")
+
+
+def _working_copy(example: Path) -> Path:
+    """Companion writes beside the file that it runs. A copy is renewed after an upgrade, unless it was changed."""
+    folder = Path.home() / "otfsnoma-examples"
+    copy, as_copied = folder / example.name, folder / f".{example.name}.original"
+    folder.mkdir(parents=True, exist_ok=True)
+    if copy.exists() and not (as_copied.exists() and as_copied.read_bytes() == copy.read_bytes()):
+        print(f"Opening {copy}, which has your changes. Delete it to start afresh.", file=sys.stderr)
+        return copy
+    for path in copy, as_copied:
+        with replacing(path) as file:
+            file.write(example.read_bytes())
+    print(f"Opening a copy of the example: {copy}", file=sys.stderr)
+    return copy
