@@ -2,8 +2,6 @@
 
 import sys
 
-import pytest
-
 from installs import User
 
 WITHOUT_EXTRAS = """
@@ -26,17 +24,13 @@ def test_a_scipy_built_for_another_numpy_names_the_fix(tmp_path):
     assert "pip uninstall numpy" in output
 
 
-@pytest.mark.parametrize(
-    ("arguments", "advice"),
-    [
-        (["ser", "--max-frames", "1"], "sudo apt install python3-"),
-        (
-            ["tx", "--symbol-rate", "2e6", "--in", __file__, "--in", __file__, "--out", "x.sigmf-meta"],
-            "sigmf",
-        ),
-    ],
-)
-def test_a_command_that_needs_more_says_what_to_install(tmp_path, arguments, advice):
-    output = User(tmp_path).run(sys.executable, "-c", WITHOUT_EXTRAS, *arguments, status=1)
-    assert advice in output
+def test_recordings_need_no_more(tmp_path):
+    user, command = User(tmp_path), (sys.executable, "-c", WITHOUT_EXTRAS)
+    user.run(*command, "tx", "--in", __file__, "--out", "x.sigmf")
+    assert "got is complete" in user.run(*command, "rx", "--user", "1", "--in", "x.sigmf", "--out", "got")
+
+
+def test_a_command_that_needs_more_says_what_to_install(tmp_path):
+    output = User(tmp_path).run(sys.executable, "-c", WITHOUT_EXTRAS, "ser", "--max-frames", "1", status=1)
+    assert "sudo apt install python3-" in output
     assert "pip install" in output

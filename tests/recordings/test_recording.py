@@ -1,6 +1,5 @@
 import json
 import shutil
-import sys
 import tracemalloc
 
 import numpy as np
@@ -124,12 +123,6 @@ def test_a_file_that_is_not_metadata(tmp_path, text):
     pair(tmp_path).write_bytes(text)
     with pytest.raises(ValueError, match=r"not JSON|not SigMF"):
         Recording(tmp_path / "a.1")
-
-
-def test_a_missing_library_is_named(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "sigmf", None)
-    with pytest.raises(ImportError, match="pip install sigmf"):
-        Recording(pair(tmp_path))
 
 
 @pytest.mark.parametrize("name", ["out.v2.sigmf-meta", "out.sigmf-data", "öut.sigmf"])

@@ -1,30 +1,37 @@
 from __future__ import annotations
 
+import logging
 import os
+import threading
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gnuradio import gr
 from otfsnoma.link import FRAME_SAMPLES
-from otfsnoma.link.rates import rate_ratio, to_link_rate
+from otfsnoma.recordings.formats import Samples
+from otfsnoma.recordings.playback import Playback
 from otfsnoma.recordings.reader import Recording
+from otfsnoma.transport.ends import POLL_SECONDS
 
 from ._errors import WORK_DONE, KeepsError, guarded
 from ._frames import Arrays
 
 _BUFFER_FRAMES = 16
 
+_log = logging.getLogger(__package__)
+
 
 class recording_source(KeepsError, gr.sync_block):
     """Plays a recording at the 2 samples per symbol that `packet_receiver` takes, as fast as they are taken.
 
-    path:        a SigMF recording (either file of the pair, or an archive) or a raw IQ file.
+    path:        a SigMF, WAV, File Meta Sink or raw IQ file, or a pipe.
     symbol_rate: the link's, in Hz.
-    datatype:    a raw file's format: "cf32", "ci16", "ci8" or "cu8".
+    datatype:    a raw file's format, such as "cf32", "ci16", "ci8" or "cu8", unless its extension tells.
     sample_rate: a raw file's, in Hz.
     repeat:      start again at the end.
+    frequency:   the link's in Hz, if the recording was tuned to another and says so.
+    offset:      in its place, how far the link lies above the recording's centre.
     """
 
     def __init__(
@@ -35,30 +42,35 @@ class recording_source(KeepsError, gr.sync_block):
         datatype: str | None = None,
         sample_rate: float | None = None,
         repeat: bool = False,
+        frequency: float | None = None,
+        offset: float | None = None,
     ) -> None:
         recording = Recording(path, datatype, sample_rate)
-        ratio = rate_ratio(recording.sample_rate, symbol_rate)
+        playback = Playback(recording, symbol_rate, frequency=frequency, offset=offset, repeat=bool(repeat))
         gr.sync_block.__init__(self, "recording_source", None, [np.complex64])
         self.set_min_output_buffer(0, _BUFFER_FRAMES * FRAME_SAMPLES)
-        self._chunks = to_link_rate(_played(recording, repeat), ratio)
-        self._rest: NDArray[np.complex64] = np.empty(0, np.complex64)
+        self._playback = playback
+        self._chunks: Iterator[Samples] | None = None
+        self._rest: Samples = np.empty(0, np.complex64)
+        #: Why the samples will not decode, if the format, a rate or the centre is the likely cause. It is logged too.
+        self.diagnosis: str | None = None
 
     @guarded
     def work(self, input_items: Arrays, output_items: Arrays) -> int:
-        while not len(self._rest):
-            if (chunk := next(self._chunks, None)) is None:
+        if self._chunks is None:
+            self._playback.start(threading.Event())
+            self._chunks = self._playback.chunks(POLL_SECONDS)
+        if not len(self._rest):
+            chunk = next(self._chunks, None)
+            self._diagnose()
+            if chunk is None:
                 return WORK_DONE
             self._rest = chunk
         count = min(len(self._rest), len(output_items[0]))
         output_items[0][:count], self._rest = self._rest[:count], self._rest[count:]
         return count
 
-
-def _played(recording: Recording, repeat: bool) -> Iterator[NDArray[np.complex64]]:
-    while True:
-        samples = 0
-        for chunk in recording.chunks():
-            samples += len(chunk)
-            yield chunk
-        if not (repeat and samples):
-            return
+    def _diagnose(self) -> None:
+        if (fault := self._playback.fault()) and fault != self.diagnosis:
+            _log.warning("%s: %s", self.alias(), fault)
+        self.diagnosis = fault

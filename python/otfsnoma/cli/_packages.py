@@ -7,21 +7,18 @@ from typing import NamedTuple
 
 class Package(NamedTuple):
     purpose: str
-    debian: str | None
+    debian: str
 
 
 OPTIONAL = {
     "matplotlib": Package("plots", "python3-matplotlib"),
-    "rich": Package("tables and progress bars", "python3-rich"),
-    "sigmf": Package("recordings", None),
+    "rich": Package("progress bars", "python3-rich"),
     "threadpoolctl": Package("benchmarks", "python3-threadpoolctl"),
 }
 
 
 def install_hint(name: str) -> str:
-    if debian := OPTIONAL[name].debian:
-        return f"`sudo apt install {debian}` or `pip install {name}`"
-    return f"`pip install {name}`, in a venv made with --system-site-packages"
+    return f"`sudo apt install {OPTIONAL[name].debian}` or `pip install {name}`"
 
 
 def explained(error: Exception) -> str | Exception:

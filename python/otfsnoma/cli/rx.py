@@ -6,22 +6,25 @@ ranges, and what did arrive is kept as FILE.partial. Without --out the link is o
 Examples:
   otfsnoma rx --symbol-rate 2e6 --user 2 --in link.sigmf-meta --out near.pdf --json
   otfsnoma rx --user 1 --in capture.iq --format cu8 --sample-rate 2.4e6 --symbol-rate 1e6 --out far.jpg
+  otfsnoma rx --user 1 --in baseband_912500000Hz.wav --frequency 915e6 --out far.jpg
   otfsnoma rx --user 1 --usrp type=b200 --frequency 915e6 --gain 30 --out udp:6001
 """
 
 from __future__ import annotations
 
 import argparse
-import math
-import warnings
-from contextlib import ExitStack
+import threading
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from typing import Any
 
-from .._files import is_stream
 from ..detection.detect import DETECTORS
 from ..link import SAMPLES_PER_SYMBOL, Receiver
 from ..link.rates import rate_ratio, to_link_rate
-from ..recordings.metadata import FORMATS
+from ..recordings.formats import FORMATS, Samples
+from ..recordings.playback import Playback
 from ..recordings.reader import Recording, UnstatedFormat
+from ..transport.ends import POLL_SECONDS
 from ..transport.open_ends import open_sink
 from ..transport.reception import Reception
 from ._link import DEFAULT_SYMBOL_RATE, above_zero, stop_request
@@ -38,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--user", type=int, required=True, help="whose data to receive, from 1, the farthest")
     ends = parser.add_mutually_exclusive_group(required=True)
     ends.add_argument("--in", dest="input", metavar="RECORDING",
-                      help="either file of a SigMF pair, an archive, a raw file, or - for stdin")  # fmt: skip
+                      help="a SigMF, WAV, File Meta Sink or raw file, or - for stdin")  # fmt: skip
     add_radio_flags(parser, ends, transmit=False)
     add("--out", metavar="TARGET", help="a file, udp:PORT (on loopback) or udp:HOST:PORT")
     add("--duration", type=above_zero, metavar="SECONDS", help="stop after this much signal")
@@ -50,7 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--symbol-rate", type=above_zero, metavar="HZ", help="default: the one that tx noted, or 2e6")
     add("--sample-rate", type=above_zero, metavar="HZ",
         help="a raw file's, or the rate to ask of a radio (default: twice the symbol rate)")  # fmt: skip
-    add("--format", metavar="FORMAT", help=f"a raw file's: {', '.join(FORMATS)} or another SigMF datatype")
+    add("--format", metavar="FORMAT", help=f"a raw file's: {', '.join(FORMATS)}, or another name of SigMF, UHD "
+        "or SoapySDR (default: by its extension)")  # fmt: skip
+    add("--offset", type=float, metavar="HZ", help="how far the link lies above a recording's centre; "
+        "or give the link's own --frequency (default: where an annotation marks it, or 0)")  # fmt: skip
     add(
         "--detector",
         choices=DETECTORS,
@@ -68,43 +74,68 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Status:
-    recording = None if wants_radio(args, ["frequency"]) else _open_recording(args)
-    if recording is None and args.format is not None:
-        raise ValueError("--format is for a raw file, not for a radio")
-    symbol_rate = _symbol_rate(args, recording)
-    sample_rate = recording.sample_rate if recording else args.sample_rate or SAMPLES_PER_SYMBOL * symbol_rate
-    rate_ratio(sample_rate, symbol_rate)
-    receiver = Receiver(symbol_rate, args.user, args.detector, threads=args.threads)
     if args.out == "-":
         raise ValueError("stdout is for the report: give --out a file, a named pipe or udp:PORT")
-    sink = open_sink(args.out, recording.files if recording else ())
-    live = recording is None or is_stream(recording.files[0])
-    timeout = args.timeout or (_DEFAULT_TIMEOUT if not recording and sink.finite else None)
-    reception = Reception(receiver, sink, StatusLine(args.user))
-
-    with ExitStack() as stack:
-        source = recording or stack.enter_context(listen(args, sample_rate, symbol_rate))
-        stop = stack.enter_context(stop_request())
-        chunks = reception.until_the_end(source.chunks(), source.sample_rate, args.duration, timeout, live, stop)
-        for chunk in to_link_rate(chunks, rate_ratio(source.sample_rate, symbol_rate)):
-            reception.feed(chunk)
-        report = {"user": args.user, "symbol_rate": symbol_rate, "sample_rate": source.sample_rate}
-        report |= reception.close() | {"radio": None}
-    if not isinstance(source, Recording):
-        source.amend(report)
+    report = _from_radio(args) if wants_radio(args) else _from_recording(args)
     (print_json if args.json else print_report)(report)
     return Status.DONE if report["complete"] else Status.DATA_LOST
+
+
+def _from_radio(args: argparse.Namespace) -> dict[str, Any]:
+    for flag in "format", "offset":
+        if getattr(args, flag) is not None:
+            raise ValueError(f"--{flag} is for a recording, not for a radio")
+    symbol_rate = args.symbol_rate or DEFAULT_SYMBOL_RATE
+    sample_rate = args.sample_rate or SAMPLES_PER_SYMBOL * symbol_rate
+    rate_ratio(sample_rate, symbol_rate)
+    receiver, sink = _receiver(args, symbol_rate), open_sink(args.out)
+    timeout = args.timeout or (_DEFAULT_TIMEOUT if sink.finite else None)
+    reception = Reception(receiver, sink, StatusLine(args.user))
+    with listen(args, sample_rate, symbol_rate) as radio, stop_request() as stop:
+        chunks = reception.until_the_end(radio.chunks(), radio.sample_rate, args.duration, timeout, True, stop)
+        _feed(reception, to_link_rate(chunks, rate_ratio(radio.sample_rate, symbol_rate)), live=True)
+        report = _report(args, reception, symbol_rate, radio.sample_rate)
+    radio.amend(report)
+    return report
+
+
+def _from_recording(args: argparse.Namespace) -> dict[str, Any]:
+    recording = _open_recording(args)
+    symbol_rate = args.symbol_rate or recording.symbol_rate or DEFAULT_SYMBOL_RATE
+    playback = Playback(recording, symbol_rate, frequency=args.frequency, offset=args.offset, duration=args.duration)
+    receiver, sink = _receiver(args, symbol_rate), open_sink(args.out, recording.files)
+    reception = Reception(receiver, sink, StatusLine(args.user), playback.fault)
+    with closing(playback), stop_request() as stop:
+        playback.start(stop)
+        chunks = playback.chunks(POLL_SECONDS if recording.live else None)
+        # The playback ends by itself when asked to stop, once it has given all that had arrived.
+        link_rate, never = SAMPLES_PER_SYMBOL * symbol_rate, threading.Event()
+        chunks = reception.until_the_end(chunks, link_rate, None, args.timeout, recording.live, never)
+        _feed(reception, chunks, recording.live)
+        if stop.is_set() and not recording.live:
+            raise KeyboardInterrupt
+        return _report(args, reception, symbol_rate, recording.sample_rate) | {"recording": playback.settings()}
 
 
 def _open_recording(args: argparse.Namespace) -> Recording:
     try:
         return Recording("/dev/stdin" if args.input == "-" else args.input, args.format, args.sample_rate)
     except UnstatedFormat as error:
-        raise ValueError(f"{error}; a raw file needs --format and --sample-rate") from None
+        flags = {"datatype": "--format", "sample_rate": "--sample-rate"}
+        raise ValueError(f"{error}; give {' and '.join(flags[name] for name in error.unknown)}") from None
 
 
-def _symbol_rate(args: argparse.Namespace, recording: Recording | None) -> float:
-    noted = recording.symbol_rate if recording else None
-    if args.symbol_rate and noted and not math.isclose(args.symbol_rate, noted, rel_tol=1e-4):
-        warnings.warn(f"--symbol-rate is {args.symbol_rate:g}, but the recording says {noted:g}", stacklevel=1)
-    return float(args.symbol_rate or noted or DEFAULT_SYMBOL_RATE)
+def _receiver(args: argparse.Namespace, symbol_rate: float) -> Receiver:
+    return Receiver(symbol_rate, args.user, args.detector, threads=args.threads)
+
+
+def _feed(reception: Reception, chunks: Iterable[Samples], live: bool) -> None:
+    """Live samples do not come again, so even a second Ctrl-C keeps what they gave."""
+    with suppress(*[KeyboardInterrupt] * live):
+        for chunk in chunks:
+            reception.feed(chunk)
+
+
+def _report(args: argparse.Namespace, reception: Reception, symbol_rate: float, sample_rate: float) -> dict[str, Any]:
+    settings = {"user": args.user, "symbol_rate": symbol_rate, "sample_rate": sample_rate}
+    return settings | reception.close() | {"radio": None, "recording": None}

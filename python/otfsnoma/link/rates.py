@@ -1,4 +1,4 @@
-"""Between the link's own sample rate and that of a radio or a recording."""
+"""Between the link's own sample rate and centre, and those of a radio or a recording."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from .air_format import SAMPLES_PER_SYMBOL
 #: Fewer samples per symbol than this cannot hold the signal's spectrum.
 MIN_SAMPLES_PER_SYMBOL = 1.25
 MAX_SAMPLES_PER_SYMBOL = 200.0
+
+_MIXER_TABLE = 1 << 14
 
 
 def rate_ratio(sample_rate: float, symbol_rate: float) -> float:
@@ -39,3 +41,23 @@ def to_link_rate(chunks: Iterable[NDArray[np.complex64]], ratio: float) -> Itera
     resampler = Resampler(1 / ratio)
     yield from map(resampler, chunks)
     yield resampler.flush()
+
+
+class Mixer:
+    """Moves the signal at `offset`, in cycles per sample, to the centre. The phase runs on from call to call."""
+
+    def __init__(self, offset: float) -> None:
+        self.offset, self._turns = offset, 0.0
+        self._table = np.exp(-2j * np.pi * offset * np.arange(_MIXER_TABLE)).astype(np.complex64)
+
+    def __call__(self, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        if not self.offset:
+            return samples
+        out = np.empty(len(samples), np.complex64)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for start in range(0, len(samples), _MIXER_TABLE):
+                part = out[start : start + _MIXER_TABLE]
+                np.multiply(self._table[: len(part)], np.complex64(np.exp(-2j * np.pi * self._turns)), out=part)
+                part *= samples[start : start + _MIXER_TABLE]
+                self._turns = (self._turns + self.offset * len(part)) % 1
+        return out

@@ -1,189 +1,199 @@
-"""Streaming the samples of a SigMF recording, a SigMF archive or a raw IQ file."""
+"""Recognising a recording, and streaming its samples."""
 
 from __future__ import annotations
 
-import lzma
-import math
 import os
-import tarfile
+import re
+import threading
 import warnings
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from gzip import BadGzipFile
-from pathlib import Path, PurePosixPath
-from typing import IO, Any
-
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
 
 from .._checks import positive
-from .metadata import (
-    ARCHIVE_SUFFIX,
-    DATA_SUFFIX,
-    FORMATS,
-    META_SUFFIX,
-    Metadata,
-    component_type,
-    parse_metadata,
-)
+from .._files import is_stream
+from .archive import is_archive, open_member, read_archive
+from .file_meta import HEADER_SUFFIX, is_file_meta, read_detached_header, read_file_meta
+from .formats import FORMATS, Bytes, Samples, sample_format
+from .metadata import Contents, Metadata, Run
+from .names import from_name
+from .sigmf import Document, data_name, is_document, metadata_path, read_document
+from .source import PipeSource, Source
+from .wav import is_wav, read_wav
 
-_ARCHIVE_SUFFIXES = (ARCHIVE_SUFFIX, ".tar", ".tgz", ".gz", ".xz", ".bz2", ".zip")
-_ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, BadGzipFile, EOFError, zlib.error, lzma.LZMAError)
-_MAX_METADATA_BYTES = 1 << 28
-_CHUNK_BYTES = 1 << 22
+_HEAD_BYTES = 264
+_PIECE_SAMPLES = 1 << 20
+_MOST_PIECE_BYTES = 1 << 24
+_UNREAD = {
+    rb"fLaC[\0\x80]": "a FLAC file: convert it to WAV",
+    rb"OggS\0": "an Ogg file, whose compression has lost the signal: record to WAV",
+    rb"RIFX....WAVE|riff\x2e\x91\xcf\x11|FORM....AIF|caff\0\x01": "a sound file of another kind: convert it to WAV",
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it first",
+    rb"\x89HDF\r\n|MATLAB \d": "an HDF5 or MATLAB file: save the samples alone, as cf32",
+}
 
 
 class UnstatedFormat(ValueError):
-    """Neither the caller nor any metadata says how to read the samples."""
+    """Neither the caller nor the recording says how to read the samples. `unknown` lists the arguments to give."""
+
+    def __init__(self, path: Path, unknown: list[str]) -> None:
+        words = {"datatype": f"format ({', '.join(FORMATS)})", "sample_rate": "sample rate"}
+        super().__init__(f"{path}: the recording does not state its {' or its '.join(map(words.__getitem__, unknown))}")
+        self.unknown = unknown
+
+
+class Piece(NamedTuple):
+    """Some samples as they are stored, and what the radio was tuned to, if that is known."""
+
+    data: Bytes
+    frequency: float | None
 
 
 class Recording:
     """A file of IQ samples, read piece by piece in constant memory.
 
-    path:        either file of a SigMF pair or their common stem, an archive, or a raw file or pipe.
-    datatype:    a SigMF datatype such as "ci16".
-    sample_rate: in Hz. A raw file needs both; with SigMF they take the place of the metadata's.
+    path:        a file or pipe, or the common stem of a SigMF pair. Its kind is known by its content.
+    datatype:    a format such as "ci16".
+    sample_rate: in Hz. Each takes the place of what the recording states, and is needed if it states none.
     """
 
     def __init__(
         self, path: str | os.PathLike[str], datatype: str | None = None, sample_rate: float | None = None
     ) -> None:
-        path = Path(path)
+        self.path = self._data = Path(path)
+        self._document: Document | None = None
+        self._detached: Contents | None = None
         self._member: str | None = None
-        try:
-            self._metadata = self._locate(path)
-            datatype = datatype or self._metadata.datatype
-            self._component = component_type(datatype or "cf32")
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-        sample_rate = self._metadata.sample_rate if sample_rate is None else sample_rate
+        self._pipe: tuple[Source, Contents] | None = None
+        with self._naming_the_file():
+            #: All the files that are read, the samples first.
+            self.files = self._locate()
+            #: Whether the samples come through a pipe, and so only once.
+            self.live = is_stream(self._data) or self._data.is_socket()
+            stated, named = self._stated(wait=not (datatype and sample_rate is not None)), from_name(self._data)
+            datatype = datatype or stated.datatype or named.datatype
+            self.format = sample_format(datatype or "cf32")
+        sample_rate = stated.sample_rate or named.sample_rate if sample_rate is None else sample_rate
         if datatype is None or sample_rate is None:
-            unknown = [f"format ({', '.join(FORMATS)})"] * (not datatype) + ["sample rate"] * (not sample_rate)
-            raise UnstatedFormat(f"{path}: no SigMF metadata gives its {' or its '.join(unknown)}")
+            raise UnstatedFormat(self.path, ["datatype"] * (not datatype) + ["sample_rate"] * (sample_rate is None))
         self.sample_rate = positive("sample_rate", sample_rate)
-        #: The symbol rate that `otfsnoma tx` noted, if it made this recording.
-        self.symbol_rate = self._metadata.symbol_rate
-        if self._metadata.channels > 1:
-            warnings.warn(f"{path} has {self._metadata.channels} channels; reading the first", stacklevel=2)
+        self.frequency, self.retunings = stated.frequency or named.frequency, stated.retunings
+        self.symbol_rate, self.annotations = stated.symbol_rate, stated.annotations
+        if stated.channels > 1:
+            warnings.warn(f"{path} has {stated.channels} channels; reading the first", stacklevel=2)
 
-    def chunks(self) -> Iterator[NDArray[np.complex64]]:
+    def chunks(self) -> Iterator[Samples]:
         """Yield the samples, with integers scaled to ±1. A cut-off last sample is dropped."""
-        stride = 2 * self._component.itemsize * self._metadata.channels
-        with self._open() as (file, size):
-            for start, stop in _sample_spans(self._metadata, stride, size):
-                if start:
-                    file.seek(start)
-                yield from map(self._convert, _whole_samples(file, stride, stop - start))
+        return (self.format.samples(piece.data) for piece in self.pieces())
 
-    def _locate(self, path: Path) -> Metadata:
-        """Find the samples, set `files` to all that will be read, and return the metadata."""
-        meta = _metadata_path(path)
-        metadata, self._data = Metadata(), path
-        if meta is not None:
+    def pieces(self, stop: threading.Event | None = None) -> Iterator[Piece]:
+        """Yield the first channel's bytes, which are in `format`. Setting `stop` ends even a wait for a pipe."""
+        with self._naming_the_file(), self._open(stop or threading.Event()) as (source, header):
+            if header is not None:
+                self._follow(header.metadata)
+                channels, runs = header.metadata.channels, header.runs
+            elif self._document is not None:
+                channels = self._document.metadata.channels
+                runs = self._document.runs(source, 2 * self.format.width * channels)
+            else:
+                channels, runs = 1, [Run()]
+            width = 2 * self.format.width
+            stride = width * channels
+            for size, frequency in runs:
+                most = min(_PIECE_SAMPLES * stride, _MOST_PIECE_BYTES)
+                while size >= stride and len(data := source.records(int(min(most, size)), stride)):
+                    size -= len(data)
+                    first = data if channels == 1 else data.reshape(-1, stride)[:, :width].ravel()
+                    yield Piece(first, frequency or self.frequency)
+                if 0 < size < stride:
+                    source.skip(int(size))
+
+    def _locate(self) -> tuple[Path, ...]:
+        """Find the samples, and read any metadata that lies apart from them."""
+        path, head = self.path, _head(self.path)
+        if meta := metadata_path(path) or (path if is_document(head) else None):
             with meta.open("rb") as file:
-                metadata = parse_metadata(file.read(_MAX_METADATA_BYTES))
-            self._data = meta.parent / (metadata.dataset or _data_name(meta.name))
-        elif path.name.lower().endswith(_ARCHIVE_SUFFIXES):
-            metadata, self._member = _read_archive_metadata(path)
-        if not self._data.is_fifo():
-            self._data.open("rb").close()
-        self.files = (self._data,) if meta is None else (self._data, meta)
-        return metadata
+                self._document = read_document(file)
+            self._data = meta.parent / (self._document.dataset or data_name(meta.name))
+            return self._data, meta
+        if path.is_file() and not (is_wav(head) or is_file_meta(head)) and is_archive(head, path.name):
+            self._document, self._member = read_archive(path)
+        elif path.name:
+            data = path.with_suffix("") if path.suffix == HEADER_SUFFIX else path
+            if is_file_meta(_head(header := data.with_name(data.name + HEADER_SUFFIX))):
+                with closing(_file_source(header)) as source:
+                    self._data, self._detached = data, read_detached_header(source)
+                return data, header
+        return (path,)
+
+    def _stated(self, wait: bool) -> Metadata:
+        """What the recording states. Unless `wait`, a pipe's header is left until its samples are read."""
+        header = None
+        if not self.live:
+            with self._open(threading.Event()) as (_, header):
+                pass
+        elif wait and self._document is None:
+            source = PipeSource(self._data)
+            header = self._header(source)
+            self._pipe = source, header or Contents(Metadata())
+        return self._document.metadata if self._document else header.metadata if header else Metadata()
 
     @contextmanager
-    def _open(self) -> Iterator[tuple[IO[bytes], float]]:
-        if self._member is None:
-            with self._data.open("rb") as file:
-                yield file, self._data.stat().st_size if self._data.is_file() else math.inf
-        else:
-            with _archive(self._data) as (sizes, open_member), open_member(self._member) as member:
-                yield member, sizes[self._member]
+    def _open(self, stop: threading.Event) -> Iterator[tuple[Source, Contents | None]]:
+        if self._member is not None:
+            with open_member(self._data, self._member) as source:
+                source.stop = stop
+                yield source, self._header(source)
+            return
+        opened, self._pipe = self._pipe, None
+        source = opened[0] if opened else PipeSource(self._data) if self.live else _file_source(self._data)
+        with closing(source):
+            source.stop = stop
+            yield source, opened[1] if opened else self._header(source)
 
-    def _convert(self, data: bytes) -> NDArray[np.complex64]:
-        parts = np.frombuffer(data, self._component).reshape(-1, 2 * self._metadata.channels)[:, :2]
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = parts.astype(np.float32, order="C")
-        if self._component.kind != "f":
-            full_scale = 2.0 ** (8 * self._component.itemsize - 1)
-            if self._component.kind == "u":
-                values -= full_scale - 0.5
-            values *= 1 / full_scale
-        return values.view(np.complex64).ravel()
-
-
-def _whole_samples(file: Any, stride: int, size: float) -> Iterator[bytes]:
-    """Read up to `size` bytes in multiples of `stride`. A pipe's samples are passed on as they come."""
-    rest = b""
-    while size > 0 and (data := file.read1(int(min(_CHUNK_BYTES, size)))):
-        size -= len(data)
-        data = rest + data
-        whole = len(data) - len(data) % stride
-        rest = data[whole:]
-        if whole:
-            yield data[:whole]
-
-
-def _metadata_path(path: Path) -> Path | None:
-    if path.suffix.lower() == META_SUFFIX:
-        return path
-    if not path.name:
+    def _header(self, source: Source) -> Contents | None:
+        """Read the header that the samples' file has, if it has one that SigMF metadata does not deal with."""
+        if self._detached or (self._document and any(capture.header_bytes for capture in self._document.captures)):
+            return self._detached
+        head = source.peek(_HEAD_BYTES)
+        if is_wav(head):
+            return read_wav(source)
+        if is_file_meta(head):
+            return read_file_meta(source)
+        if self._document is None:
+            if is_archive(head):
+                raise ValueError("this is an archive or is compressed, so it must be unpacked to come through a pipe")
+            for signature, what in _UNREAD.items():
+                if re.match(signature, head, re.DOTALL):
+                    raise ValueError(f"this is {what}")
         return None
-    beside = path.with_suffix(META_SUFFIX.upper() if path.suffix.isupper() else META_SUFFIX)
-    if path.suffix.lower() == DATA_SUFFIX:
-        return beside if beside.exists() else None
-    from_stem = path.with_name(path.name + META_SUFFIX)
-    return from_stem if not path.exists() and from_stem.exists() else None
+
+    def _follow(self, header: Metadata) -> None:
+        """A header is surely right about the size of a sample, whatever else has been said."""
+        if header.datatype and header.datatype.startswith("c"):
+            stated = sample_format(header.datatype)
+            if stated.width != self.format.width:
+                warnings.warn(
+                    f"{self.path} is read as {stated}, as its header says, not as {self.format}", stacklevel=1
+                )
+                self.format = stated
+
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"{self.path}: {error}") from None
 
 
-def _data_name(meta_name: str) -> str:
-    stem, suffix = meta_name[: -len(META_SUFFIX)], meta_name[-len(META_SUFFIX) :]
-    return stem + (DATA_SUFFIX.upper() if suffix.isupper() else DATA_SUFFIX)
+def _file_source(path: Path) -> Source:
+    file = path.open("rb", buffering=0)
+    return Source(file, os.fstat(file.fileno()).st_size)
 
 
-def _sample_spans(metadata: Metadata, stride: int, size: float) -> Iterator[tuple[int, float]]:
-    """The byte ranges of a dataset that hold samples."""
-    start, skipped, end = 0, 0, size - metadata.trailing_bytes
-    for sample, header_bytes in metadata.headers:
-        stop = min(sample * stride + skipped, end)
-        if start < stop:
-            yield start, stop
-        skipped += header_bytes
-        start = sample * stride + skipped
-    if start < end:
-        yield start, end
-
-
-def _read_archive_metadata(path: Path) -> tuple[Metadata, str]:
-    """Return the metadata of the one recording in an archive, and the name of its dataset there."""
-    with _archive(path) as (sizes, open_member):
-        # macOS adds a hidden twin of every file to an archive.
-        visible = (name for name in sizes if not PurePosixPath(name).name.startswith("._"))
-        names = [name for name in visible if name.lower().endswith(META_SUFFIX)]
-        if len(names) != 1:
-            raise ValueError(f"the archive must hold one SigMF recording, not {len(names)}: unpack it first")
-        with open_member(names[0]) as file:
-            metadata = parse_metadata(file.read(_MAX_METADATA_BYTES))
-    folder, slash, name = names[0].rpartition("/")
-    member = folder + slash + (metadata.dataset or _data_name(name))
-    if member not in sizes:
-        raise ValueError(f"the archive lacks {member}")
-    return metadata, member
-
-
-@contextmanager
-def _archive(path: Path) -> Iterator[tuple[dict[str, int], Callable[[str], IO[bytes]]]]:
-    """Give the sizes of an archive's files by name, and a function that opens one without unpacking it."""
-    try:
-        if path.suffix.lower() == ".zip":
-            with zipfile.ZipFile(path) as zipped:
-                yield {info.filename: info.file_size for info in zipped.infolist()}, zipped.open
-        else:
-            with tarfile.open(path) as tar:
-                files = {info.name: info for info in tar if info.isfile()}
-                sizes = {name: info.size for name, info in files.items()}
-                yield sizes, lambda name: tarfile.ExFileObject(tar, files[name])
-    except _ARCHIVE_ERRORS as error:
-        reason = str(error).splitlines()[0].rstrip(":")
-        raise ValueError(f"the archive is damaged, or is not a tar or zip file ({reason})") from None
+def _head(path: Path) -> bytes:
+    if not os.path.isfile(path):
+        return b""
+    with path.open("rb") as file:
+        return file.read(_HEAD_BYTES)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._files import is_stream, replacing
-from .metadata import ARCHIVE_SUFFIX, DATA_SUFFIX, META_SUFFIX, format_metadata
+from .sigmf import ARCHIVE_SUFFIX, DATA_SUFFIX, META_SUFFIX, format_metadata
 
 RAW_SUFFIX = ".cf32"
 

@@ -19,10 +19,19 @@ _STATUS_SECONDS = 1.0
 
 
 class Reception:
-    """Feeds a receiver and hands its packets to `sink`. Each second `on_status` is told how that second went."""
+    """Feeds a receiver and hands its packets to `sink`. Each second `on_status` is told how that second went.
 
-    def __init__(self, receiver: Receiver, sink: PacketSink, on_status: Callable[[dict[str, Any]], None]) -> None:
-        self._receiver, self._sink, self._on_status = receiver, sink, on_status
+    While most frames fail, `source_fault` is asked for a cause that the receiver cannot see.
+    """
+
+    def __init__(
+        self,
+        receiver: Receiver,
+        sink: PacketSink,
+        on_status: Callable[[dict[str, Any]], None],
+        source_fault: Callable[[], str | None] = lambda: None,
+    ) -> None:
+        self._receiver, self._sink, self._on_status, self._source_fault = receiver, sink, on_status, source_fault
         self._whole_run, self._lately = _Means(), _Means()
         self._samples = self._samples_at_status = 0
         self._next_status = time.monotonic() + _STATUS_SECONDS
@@ -80,7 +89,11 @@ class Reception:
         return dataclasses.asdict(self._receiver.statistics) | means.values()
 
     def _diagnosis(self, samples: int) -> dict[str, Any]:
-        return {"diagnosis": self._receiver.diagnosis() if samples else "no samples came"}
+        if not samples:
+            return {"diagnosis": "no samples came"}
+        counts = self._receiver.statistics
+        failing = counts.frames_ok + counts.frames_idle <= counts.frames_failed + counts.headers_failed
+        return {"diagnosis": (failing and self._source_fault()) or self._receiver.diagnosis()}
 
 
 class _Means:
