@@ -41,7 +41,7 @@ def check_messages(inputs: Values, exact: bool) -> Values:
 def propagate(code: LdpcCode, llr: Values, size: int, iterations: int, exact: bool = True) -> Values:
     """What the checks say of each bit in the word of a block with `size` data bits. LLRs are log P(1)/P(0)."""
     z, sent = code.z, code.sent(len(llr))
-    channel = -np.bincount(sent, llr if exact else llr.clip(-20, 20), code.word_bits)
+    channel = -np.bincount(sent, llr if exact else llr.clip(-20, 20), code.word_bits).astype(np.float64)
     if not exact:
         channel = -np.floor(0.5 - STEPS * channel) / STEPS
     channel[size : code.data_columns * z] = KNOWN
