@@ -23,6 +23,7 @@ def drag(platform):  # noqa: F811
         ("packet_receiver", {"detector": "ep"}, ["0", "packets", "frames", "symbols", "statistics"]),
         ("packet_file_sink", {}, ["packets"]),
         ("recording_source", {"path": "raw", "datatype": "cu8", "sample_rate": 3e6}, ["0"]),
+        ("recording_source", {"path": "raw", "datatype": "cu8", "tuning": "offset", "offset": -1e6}, ["0"]),
         ("radio_impairments", {}, ["0", "0"]),
     ],
 )
@@ -66,6 +67,7 @@ def test_the_config_variable_is_the_same_on_the_canvas_and_in_the_code(drag, par
         ("packet_receiver", {"symbol_rate": 0}, "symbol_rate"),
         ("packet_file_sink", {"path": ""}, "path"),
         ("recording_source", {"datatype": "ci8", "sample_rate": 2e6}, "sample_rate"),
+        ("recording_source", {"datatype": "ci8", "tuning": "offset", "offset": 2e6}, "offset"),
         ("radio_impairments", {"iq_imbalance_db": 35}, "iq_imbalance_db"),
     ],
 )

@@ -57,6 +57,14 @@ def test_a_gnu_radio_that_does_not_load_is_diagnosed_with_its_own_error(tmp_path
     assert "built for NumPy 1.x" in otfsnoma(tmp_path, "demo").stderr
 
 
+def test_an_install_without_gnu_radio_is_healthy(tmp_path):
+    (tmp_path / "gnuradio").mkdir()
+    (tmp_path / "gnuradio" / "__init__.py").touch()
+    ok, checks = doctor(tmp_path)
+    assert (ok, checks["GNU Radio"]["status"], checks["loopback"]["status"]) == (True, "note", "skipped")
+    assert "NumPy" not in json.dumps(checks["GNU Radio"])
+
+
 def test_the_plain_report_shows_each_fix(tmp_path):
     (tmp_path / "old").mkdir()
     shutil.copy(ROOT / "grc" / "otfsnoma_config.block.yml", tmp_path / "old")

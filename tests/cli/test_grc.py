@@ -2,10 +2,12 @@ import contextlib
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 from companion import ROOT, environment
 from flowgraphs import wait_until
-from otfsnoma.cli import main
+from otfsnoma.cli import grc, main
+from otfsnoma.cli._data import Folders
 
 COMMAND = [sys.executable, "-u", "-m", "otfsnoma", "grc"]
 
@@ -35,6 +37,27 @@ def test_an_unknown_flowgraph_is_refused(capsys):
     assert "dashboard" in capsys.readouterr().err
 
 
+def test_an_installed_example_is_opened_as_a_copy_that_keeps_changes(tmp_path, monkeypatch):
+    def opened(name):
+        assert main(["grc", str(name)]) == 0
+        assert sys.argv[1:] == [str(copy)]
+        return copy.read_text()
+
+    (installed := tmp_path / "share" / "one.grc").parent.mkdir()
+    copy = tmp_path / "otfsnoma-examples" / "one.grc"
+    monkeypatch.setattr(os, "environ", {"HOME": str(tmp_path)})
+    monkeypatch.setattr(sys, "argv", [])
+    monkeypatch.setattr(grc, "data_folders", lambda: Folders(ROOT / "grc", installed.parent))
+    monkeypatch.setattr(grc, "load_gtk", lambda: True)
+    monkeypatch.setitem(sys.modules, "gnuradio.grc.main", SimpleNamespace(main=lambda: 0))
+    for release, name in (("first", "one"), ("second", installed)):
+        installed.write_text(release)
+        assert opened(name) == release
+    copy.write_text("mine")
+    assert opened("one") == opened(copy) == "mine"
+    assert list(installed.parent.iterdir()) == [installed]
+
+
 def test_without_a_display_it_says_so(tmp_path):
     result = subprocess.run(COMMAND, env=bare_environment(tmp_path), capture_output=True, text=True, timeout=120)
     assert result.returncode == 1
@@ -54,4 +77,4 @@ def test_companion_opens_the_dashboard_with_our_blocks(tmp_path):
             wait_until(lambda: ">>> Done" in log.read_text() or companion.poll() is not None)
             assert companion.poll() is None, log.read_text()
     assert f"\t{ROOT / 'grc'}{os.linesep}" in log.read_text()
-    assert f'Loading: "{ROOT / "examples" / "dashboard.grc"}"\n>>> Done' in log.read_text()
+    assert f'Loading: "{tmp_path / "otfsnoma-examples" / "dashboard.grc"}"\n>>> Done' in log.read_text()

@@ -69,7 +69,7 @@ class Probe:
         if decoded and 2 * decoded >= heard:
             self._settled, self._fault = True, None
             return
-        likely, skip, advantage = _likeliest_format(data, stated)
+        likely, skip, clear = _likeliest_format(data, stated)
         readings = [(likely, skip), (stated, 0)] + [(likely, skip + likely.width)] * (not heard)
         for form, start in dict.fromkeys(readings):
             samples, misread = _loud_part(form.samples(data[start:])), (form, start) != (stated, 0)
@@ -79,7 +79,7 @@ class Probe:
                     self._settled = True
                     self._fault = "; ".join([*self._misread(form, start), *self._mistuned(rate, offset)])
                     return
-        if advantage > _CLEARLY_BETTER and not heard:
+        if clear and not heard:
             self._fault = "; ".join(self._misread(likely, skip))
 
     def _misread(self, form: SampleFormat, skip: int) -> Iterator[str]:
@@ -144,11 +144,11 @@ def _loud_part(samples: Samples) -> Samples:
     return samples[max(first - 2, 0) * block :] * (1 / levels.max())
 
 
-def _likeliest_format(data: Bytes, stated: SampleFormat) -> tuple[SampleFormat, int, float]:
-    """The format in which the bytes are most like Gaussian samples, the bytes to skip, and the bits a byte it saves."""
+def _likeliest_format(data: Bytes, stated: SampleFormat) -> tuple[SampleFormat, int, bool]:
+    """The format in which the bytes are most like Gaussian samples, the bytes to skip, and whether that is clear."""
     blocks = data[: len(data) // _JUDGED_BYTES * _JUDGED_BYTES].reshape(-1, _JUDGED_BYTES)
     if not len(blocks) or stated.width == 3:
-        return stated, 0, 0.0
+        return stated, 0, False
     block = blocks[int(np.argmax((blocks[:, 16::17] != blocks[:, :-16:17]).sum(axis=-1)))]
     costs = {
         (form, skip): _bits_per_byte(block[skip : skip - 16].copy(), form)
@@ -156,7 +156,12 @@ def _likeliest_format(data: Bytes, stated: SampleFormat) -> tuple[SampleFormat, 
         for skip in range(form.width)
     }
     best = min(costs, key=lambda choice: costs[choice] + 0.1 * (choice[1] > 0) + 0.02 * (choice[0] != stated))
-    return *best, costs[stated, 0] - costs[best]
+    form, skip = best
+    # Clipped samples are small numbers too when read with the wrong sign, but have longer tails than noise.
+    with np.errstate(all="ignore"):
+        squares = abs((samples := _finite(form.samples(block[skip:]))) - samples.mean()).astype(np.float64) ** 2
+    gaussian = np.mean(squares**2) < 3 * np.mean(squares) ** 2
+    return form, skip, bool(gaussian and costs[stated, 0] - costs[best] > _CLEARLY_BETTER)
 
 
 def _bits_per_byte(data: Bytes, form: SampleFormat) -> float:
