@@ -83,15 +83,14 @@ class PipeSource(Source):
         return bool(self._poll.poll(1000 * seconds))
 
     def _fill(self, space: memoryview) -> int:
-        while not self._ready(0 if self.stop.is_set() else _POLL_SECONDS):
-            if self.stop.is_set():
-                return 0
-        if self._left_after_stop <= 0:
+        while not (self.stop.is_set() or self._ready(_POLL_SECONDS)):
+            pass
+        if self._left_after_stop <= 0 or not self._ready(0):
             return 0
-        count, deadline = 0, time.monotonic() + _GATHER_SECONDS
+        count, deadline, stopped = 0, time.monotonic() + _GATHER_SECONDS, self.stop.is_set()
         while got := self._file.readinto(space[count:]):
             count += got
             if count == len(space) or time.monotonic() > deadline or not self._ready(_PAUSE_SECONDS):
                 break
-        self._left_after_stop -= count * self.stop.is_set()
+        self._left_after_stop -= count if stopped else 0
         return count
