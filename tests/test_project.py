@@ -43,7 +43,7 @@ def test_the_api_page_has_every_public_name():
     assert {*otfsnoma.__all__, *otfsnoma.link.__all__} - words == {"__version__"}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_a_pages_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
         target = page.parent / name if name else page
