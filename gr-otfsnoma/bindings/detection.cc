@@ -1,42 +1,13 @@
 // Bindings of the detectors.
-#include "bindings/binding.h"
-#include "detection/ep.h"
-#include "detection/mmse_sic.h"
+#include "bindings/detection.h"
+
 #include "core/parallel.h"
-#include "detection/rz.h"
 
 namespace otfsnoma::detection {
 namespace {
 
-// The users of an otfsnoma.Config.
-std::vector<Layer> layers_of(const py::object& config) {
-    const py::tuple qam = config.attr("qam"), power = config.attr("power");
-    require(qam.size() >= 1 && qam.size() <= kMaxUsers, "qam lists too many users, or none");
-    std::vector<Layer> layers;
-    for (size_t j = 0; j < qam.size(); ++j) {
-        const int order = qam[j].cast<int>();
-        require(order == 4 || order == 16 || order == 64, "qam must be 4, 16 or 64");
-        layers.push_back({int(std::lround(std::sqrt(order))), power[j].cast<float>()});
-    }
-    return layers;
-}
-
-Constellation constellation_of(const py::object& config, int user) {
-    std::vector<Layer> layers = layers_of(config);
-    require(user >= 1 && user <= int(layers.size()), "user is unknown");
-    return {std::move(layers), user - 1};
-}
-
-std::unique_ptr<Detector> make_detector(const std::string& name, const Problem& problem) {
-    if (name == "ep") return std::make_unique<ExpectationPropagation>(problem);
-    if (name == "mmse-sic" || name == "mmse-sic-matched") return std::make_unique<MmseSic>(problem, name != "mmse-sic");
-    require(name == "rz" || name == "rz-paper" || name == "rz-naive", "detector is unknown");
-    return std::make_unique<ReliabilityZones>(problem, name == "rz", name == "rz-naive");
-}
-
-void detect(py::object config, int user, const std::string& name, int max_rounds, int max_steps, float tolerance,
-            int threads, py::buffer r_, py::buffer taps_, py::buffer noise_, py::buffer labels_, py::buffer equalised_,
-            py::buffer mse_, py::buffer rounds_) {
+void detect(py::object config, int user, py::object method_, int threads, py::buffer r_, py::buffer taps_,
+            py::buffer noise_, py::buffer labels_, py::buffer equalised_, py::buffer mse_, py::buffer rounds_) {
     const Shape shape{config.attr("delay_bins").cast<int>(), config.attr("doppler_bins").cast<int>(),
                       config.attr("cp_length").cast<int>()};
     const Array<const Complex> r("r", r_, {kAnySize, shape.samples()});
@@ -49,13 +20,12 @@ void detect(py::object config, int user, const std::string& name, int max_rounds
     const Array<std::int32_t> rounds("rounds", rounds_, {frames});
     const long length = taps.size(2);
     require(length >= 1 && length <= shape.prefix + 1, "taps must fit the prefix");
-    require(max_rounds >= 1 && max_steps >= 1, "max_rounds and max_steps must be positive");
-    const SolverSettings solver{name == "rz-paper" || name == "rz-naive", max_steps, tolerance};
-    const Problem problem{shape, int(length), constellation_of(config, user), solver, max_rounds};
+    const Method method = method_of(method_);
+    const Constellation constellation = constellation_of(config, user);
 
     const py::gil_scoped_release unlocked;
     for_each_in_parallel(frames, threads, [&] {
-        return [&, detector = make_detector(name, problem)](long f) {
+        return [&, detector = make_detector(method, shape, int(length), constellation)](long f) {
             detector->detect(
                 r.data() + f * shape.samples(), taps.data() + f * shape.samples() * length, noise.data()[f],
                 {labels.data() + f * size, equalised.data() + f * size, mse.data() + f, rounds.data() + f});

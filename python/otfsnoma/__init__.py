@@ -12,7 +12,8 @@ from .channel.response import ImpulseResponse, ResponseChannel
 from .channel.taps import apply_taps
 from .channel.tdl import TdlChannel, doppler_shift
 from .coding.ldpc import LdpcCode, LdpcDecoding
-from .detection.detect import DETECTORS, Detection, detect
+from .detection.detect import Detection, detect
+from .detection.methods import DETECTORS
 from .detection.mlsqr import LsqrEstimate, mlsqr
 from .presets import PRESETS, Preset
 from .waveform.config import Config

@@ -20,7 +20,7 @@ import stat
 from typing import Any, BinaryIO
 
 from .._checks import integer, number
-from ..detection.detect import DETECTORS
+from ..detection.methods import DETECTORS
 from ..presets import PRESETS
 from ..waveform.config import Config
 from ..waveform.qam import QAM_ORDERS

@@ -18,7 +18,7 @@ from collections.abc import Iterable
 from contextlib import closing, suppress
 from typing import Any
 
-from ..detection.detect import DETECTORS
+from ..detection.methods import DETECTORS
 from ..link import SAMPLES_PER_SYMBOL, Receiver
 from ..link.rates import rate_ratio, to_link_rate
 from ..recordings.formats import FORMATS, Samples

@@ -23,7 +23,7 @@ from typing import Any
 from .._checks import number, positive
 from ..channel.profiles import PROFILES
 from ..channel.tdl import doppler_shift
-from ..detection.detect import DETECTORS
+from ..detection.methods import DETECTORS
 from ..experiments import COMPARISONS, Results, Sweep, simulate
 from ..experiments.plots import describe, grouped, layout, title
 from ..experiments.results import SUFFIXES, as_document

@@ -4,36 +4,18 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import choice, complex_array, integer, kernel_array, number
+from .._checks import complex_array, integer, kernel_array, number
 from .._kernels import native
 from ..waveform.config import Config, check_channel_length, check_config
 from ..waveform.qam import bits_per_symbol, constellation, labels_to_bits
+from .methods import tuned_method
 
 MAX_THREADS = 256
-MAX_ROUNDS = 1000
-MAX_STEPS = 10_000
-
-
-class _Limits(NamedTuple):
-    max_rounds: int
-    max_steps: int
-    tolerance: float
-
-
-_DEFAULTS = {
-    "rz": _Limits(10, 60, 0.01),
-    "rz-paper": _Limits(10, 15, 0.01),
-    "rz-naive": _Limits(10, 15, 0.01),
-    "mmse-sic": _Limits(4, 60, 1e-4),
-    "mmse-sic-matched": _Limits(4, 60, 1e-4),
-    "ep": _Limits(16, 60, 0.003),
-}
-DETECTORS = tuple(_DEFAULTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +93,7 @@ def detect(
                     gain; the others when its own error is this share of the MMSE error power.
     """
     user = integer("user", user, 1, check_config(config).users)
-    detector = choice("detector", detector, DETECTORS)
-    limits = _limits(_DEFAULTS[detector], max_rounds, max_steps, tolerance)
+    method = tuned_method(detector, max_rounds, max_steps, tolerance)
     threads = integer("threads", threads, 1, MAX_THREADS)
     r = complex_array("r", r, config.samples_per_frame)
     taps = check_taps(config, r, taps)
@@ -126,7 +107,7 @@ def detect(
         kernel_array(r).reshape(frames, r.shape[-1]),
         kernel_array(taps).reshape(frames, *taps.shape[-2:]),
     )
-    native.detect(config, user, detector, *limits, threads, *inputs, noise, labels, equalised, mse, rounds)
+    native.detect(config, user, method, threads, *inputs, noise, labels, equalised, mse, rounds)
     grids = labels.reshape(*axes, size), equalised.reshape(*axes, size)
     return Detection(config, user, *grids, mse.reshape(axes), rounds.reshape(axes))
 
@@ -138,14 +119,6 @@ def check_taps(config: Config, r: NDArray[Any], taps: ArrayLike) -> NDArray[Any]
         raise ValueError(f"taps must have the shape of r, {r.shape}, and then an axis of taps, not {taps.shape}")
     check_channel_length(config, taps.shape[-1])
     return taps
-
-
-def _limits(defaults: _Limits, max_rounds: int | None, max_steps: int | None, tolerance: float | None) -> _Limits:
-    return _Limits(
-        defaults.max_rounds if max_rounds is None else integer("max_rounds", max_rounds, 1, MAX_ROUNDS),
-        defaults.max_steps if max_steps is None else integer("max_steps", max_steps, 1, MAX_STEPS),
-        defaults.tolerance if tolerance is None else number("tolerance", tolerance, 0, 1e6),
-    )
 
 
 def _noise_per_frame(noise_variance: Any, axes: tuple[int, ...]) -> NDArray[np.float64]:

@@ -14,7 +14,8 @@ from .._checks import choice, complex_array, integer, number
 from ..waveform.config import Config, check_config
 from ..waveform.modulation import remove_prefix
 from .channel_matrix import Array, ChannelMatrix, to_delay_doppler
-from .detect import MAX_STEPS, check_taps
+from .detect import check_taps
+from .methods import MAX_STEPS
 from .response import Response, approximate_response, exact_response
 
 #: The exact MSE holds several dense M×M matrices per OFDM symbol.

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from .._checks import integer
-from ..detection.detect import DETECTORS
+from ..detection.methods import DETECTORS
 from ..waveform.config import USER_GAP_DB
 from . import engine, storage
 from .mse_error import MseErrors

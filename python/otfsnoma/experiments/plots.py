@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..detection.methods import METHODS
 from . import storage
 from .counts import CONFIDENCE
 
@@ -20,14 +21,8 @@ Key = tuple[tuple[str, Any], ...]
 
 MAX_PANELS = 24
 
-# Okabe and Ito's colours, with markers that tell the curves apart in grey too.
 _STYLES = {
-    "rz": ("#0072B2", "o-"),
-    "rz-paper": ("#56B4E9", "s-"),
-    "rz-naive": ("#CC79A7", "x-"),
-    "mmse-sic": ("#D55E00", "^-"),
-    "mmse-sic-matched": ("#E69F00", "v--"),
-    "ep": ("#009E73", "D-"),
+    **{name: method.style for name, method in METHODS.items()},
     "bound": ("black", ".--"),
     "oma": ("#777777", "+-."),
     "ofdm": ("#777777", "*:"),

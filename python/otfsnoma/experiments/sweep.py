@@ -12,7 +12,7 @@ import numpy as np
 from .._checks import choice, integer, number, positive
 from ..channel.profiles import PROFILES
 from ..channel.tdl import TdlChannel
-from ..detection.detect import DETECTORS, MAX_ROUNDS, MAX_STEPS
+from ..detection.methods import DETECTORS, MAX_ROUNDS, MAX_STEPS
 from ..presets import PRESETS
 from ..waveform.config import Config, check_channel_length
 from .comparisons import COMPARISONS

@@ -10,7 +10,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from numpy.typing import ArrayLike
 
 from .._checks import choice, complex_array, integer, kernel_array, positive
-from ..detection.detect import DETECTORS, MAX_ROUNDS, MAX_STEPS, MAX_THREADS
+from ..detection.detect import MAX_THREADS
+from ..detection.methods import DETECTORS, MAX_ROUNDS, MAX_STEPS
 from ..waveform.config import MAX_USERS
 from .air_format import FRAME_SAMPLES, PREAMBLE_LENGTH
 from .frame_decoder import DecodedFrame, FrameDecoder

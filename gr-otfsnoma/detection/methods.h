@@ -1,0 +1,29 @@
+// Builds the detector that an entry of the table in otfsnoma/detection/methods.py describes.
+#pragma once
+
+#include "detection/ep.h"
+#include "detection/mmse_sic.h"
+#include "detection/rz.h"
+
+namespace otfsnoma::detection {
+
+enum class Family { kZones, kSic, kEp };
+
+struct Method {
+    Family family;
+    bool tracked, naive;
+    SolverSettings solver;
+    int max_rounds;
+};
+
+inline std::unique_ptr<Detector> make_detector(const Method& method, const Shape& shape, int channel_length,
+                                               const Constellation& constellation) {
+    const Problem problem{shape, channel_length, constellation, method.solver, method.max_rounds};
+    switch (method.family) {
+    case Family::kZones: return std::make_unique<ReliabilityZones>(problem, method.tracked, method.naive);
+    case Family::kSic: return std::make_unique<MmseSic>(problem, method.tracked);
+    default: return std::make_unique<ExpectationPropagation>(problem);
+    }
+}
+
+}  // namespace otfsnoma::detection
