@@ -35,10 +35,10 @@ def _symbols(config, count, rng):
     return labels, otfsnoma.superpose(config, points)
 
 
-def preset_frames(count, snr_db, qam=(4, 4), preset="paper", doppler=1000, seed=0, power=None):
+def preset_frames(count, snr_db, qam=(4, 4), preset="paper", doppler=1000, seed=0, power=None, guard="cp"):
     """A new TDL channel for each frame. A seed gives the same symbols and fading at every SNR."""
     scene = otfsnoma.PRESETS[preset]
-    config = otfsnoma.Config(64, 16, scene.config.cp_length, qam, power)
+    config = otfsnoma.Config(64, 16, scene.config.cp_length, qam, power, guard)
     labels, x = _symbols(config, count, np.random.default_rng(seed))
     channel = otfsnoma.TdlChannel(
         scene.sample_rate, doppler=doppler, snr_db=snr_db, redraw_every=config.samples_per_frame, seed=seed
@@ -58,24 +58,41 @@ def random_frames(config, count, length, noise, change=0.2, seed=0):
     return Frames(config, labels, x, r + np.sqrt(noise) * gaussian(rng, *r.shape), taps, noise)
 
 
+def _guard_matrices(config):
+    """What adds the guards to the M·N samples, and what removes them."""
+    blocks = 1 if config.guard == "rcp" else config.doppler_bins
+    size, guard = config.symbols_per_frame // blocks, config.cp_length
+    identity = np.eye(size)
+    if config.guard == "zp":
+        add, remove = np.eye(size + guard, size), np.hstack([identity, identity[:, :guard]])
+    else:
+        add, remove = np.vstack([identity[size - guard :], identity]), np.eye(size + guard)[guard:]
+    return np.kron(np.eye(blocks), add), np.kron(np.eye(blocks), remove)
+
+
+def _to_doppler(config):
+    return np.kron(dft(config.doppler_bins, "sqrtn"), np.eye(config.delay_bins))
+
+
 def modulation_matrix(config):
-    """F_Nᴴ ⊗ A_cp"""
-    identity = np.eye(config.delay_bins)
-    add_prefix = np.vstack([identity[config.delay_bins - config.cp_length :], identity])
-    return np.kron(dft(config.doppler_bins, "sqrtn").conj(), add_prefix)
+    """F_Nᴴ ⊗ A_cp, or the same for another guard."""
+    return _guard_matrices(config)[0] @ _to_doppler(config).conj()
 
 
 def demodulation_matrix(config):
-    """F_N ⊗ R_cp"""
-    drop_prefix = np.eye(config.delay_bins + config.cp_length)[config.cp_length :]
-    return np.kron(dft(config.doppler_bins, "sqrtn"), drop_prefix)
+    """F_N ⊗ R_cp, or the same for another guard."""
+    return _to_doppler(config) @ _guard_matrices(config)[1]
+
+
+def time_matrix(taps):
+    return sum(np.diag(taps[lag:, lag], -lag) for lag in range(taps.shape[1]))
 
 
 def dense_system(frames, index=0):
-    """The paper's G and y for one frame."""
-    taps, receive = frames.taps[index], demodulation_matrix(frames.config)
-    channel = sum(np.diag(taps[lag:, lag], -lag) for lag in range(taps.shape[1]))
-    return receive @ channel @ modulation_matrix(frames.config), receive @ frames.r[index]
+    """The paper's G and y for one frame. With zero padding, y is all of its samples."""
+    config = frames.config
+    receive = np.eye(config.samples_per_frame) if config.guard == "zp" else demodulation_matrix(config)
+    return receive @ time_matrix(frames.taps[index]) @ modulation_matrix(config), receive @ frames.r[index]
 
 
 def tone(frequency, count):

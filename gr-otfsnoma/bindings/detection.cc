@@ -1,18 +1,22 @@
 // Bindings of the detectors.
 #include "bindings/detection.h"
 
+#include <optional>
+
 #include "core/parallel.h"
 
 namespace otfsnoma::detection {
 namespace {
 
+// `priors_` is empty, or holds an array or None for each user. Only then is `extrinsic_` used.
 void detect(py::object config, int user, py::object method_, int threads, py::buffer r_, py::buffer taps_,
-            py::buffer noise_, py::buffer labels_, py::buffer equalised_, py::buffer mse_, py::buffer rounds_) {
-    const Shape shape{config.attr("delay_bins").cast<int>(), config.attr("doppler_bins").cast<int>(),
-                      config.attr("cp_length").cast<int>()};
+            py::buffer noise_, py::list priors_, py::buffer labels_, py::buffer equalised_, py::buffer mse_,
+            py::buffer rounds_, py::buffer extrinsic_) {
+    const Shape shape = shape_of(config);
     const Array<const Complex> r("r", r_, {kAnySize, shape.samples()});
     const long frames = r.size(0), size = shape.size();
-    const Array<const Complex> taps("taps", taps_, {frames, shape.samples(), kAnySize});
+    const Array<const Complex> taps("taps", taps_, {kAnySize, shape.samples(), kAnySize});
+    require(taps.size(0) == frames || taps.size(0) == 1, "taps must be for every frame, or one for all");
     const Array<const double> noise("noise_variance", noise_, {frames});
     const Array<std::uint8_t> labels("labels", labels_, {frames, size});
     const Array<Complex> equalised("equalised", equalised_, {frames, size});
@@ -23,12 +27,25 @@ void detect(py::object config, int user, py::object method_, int threads, py::bu
     const Method method = method_of(method_);
     const Constellation constellation = constellation_of(config, user);
 
+    const bool informed = priors_.size() > 0;
+    require(!informed || int(priors_.size()) == constellation.users(), "priors must list every user");
+    const auto bits_of = [&](int j) { return 2 * size * std::ilogb(constellation.layer(j).side); };
+    std::optional<Array<const float>> priors[kMaxUsers];
+    for (int j = 0; j < int(priors_.size()); ++j)
+        if (!priors_[j].is_none())
+            priors[j] = Array<const float>("priors", priors_[j].cast<py::buffer>(), {frames, bits_of(j)});
+    const Array<float> extrinsic("extrinsic", extrinsic_, {frames, informed ? bits_of(user - 1) : 0});
+
     const py::gil_scoped_release unlocked;
     for_each_in_parallel(frames, threads, [&] {
         return [&, detector = make_detector(method, shape, int(length), constellation)](long f) {
-            detector->detect(
-                r.data() + f * shape.samples(), taps.data() + f * shape.samples() * length, noise.data()[f],
-                {labels.data() + f * size, equalised.data() + f * size, mse.data() + f, rounds.data() + f});
+            const float* known[kMaxUsers] = {};
+            for (int j = 0; j < kMaxUsers; ++j)
+                if (priors[j]) known[j] = priors[j]->data() + f * priors[j]->size(1);
+            const Result result{labels.data() + f * size, equalised.data() + f * size, mse.data() + f,
+                                rounds.data() + f, informed ? extrinsic.data() + f * extrinsic.size(1) : nullptr};
+            detector->detect(r.data() + f * shape.samples(), taps.data() + f % taps.size(0) * shape.samples() * length,
+                             noise.data()[f], result, informed ? known : nullptr);
         };
     });
 }

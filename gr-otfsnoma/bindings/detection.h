@@ -6,6 +6,15 @@
 
 namespace otfsnoma::detection {
 
+// The frame of an otfsnoma.Config.
+inline Shape shape_of(const py::object& config) {
+    const auto number = [&](const char* name) { return config.attr(name).cast<int>(); };
+    const auto guard = config.attr("guard").cast<std::string>();
+    require(guard == "cp" || guard == "zp" || guard == "rcp", "guard is unknown");
+    return {number("delay_bins"), number("doppler_bins"), number("cp_length"),
+            guard == "cp" ? Guard::kCyclic : (guard == "zp" ? Guard::kZeros : Guard::kOnePrefix)};
+}
+
 // The users of an otfsnoma.Config.
 inline std::vector<Layer> layers_of(const py::object& config) {
     const py::tuple qam = config.attr("qam"), power = config.attr("power");

@@ -11,14 +11,35 @@ namespace otfsnoma {
 // A group's first rows are repeated after its last, so that a block of rows can be read across the wrap.
 constexpr int kRowBlock = 4;
 
+// What keeps echoes from the next block or frame: a cyclic prefix before each block, zeros after each, or one cyclic
+// prefix before the frame.
+enum class Guard { kCyclic, kZeros, kOnePrefix };
+
 struct Shape {
-    int delays, dopplers, prefix;  // M, N and the cyclic prefix
+    int delays, dopplers, prefix;  // M, N and the guard's length
+    Guard guard = Guard::kCyclic;
+    int spill = 0;  // rows that a delay-time block has beyond M: see detection/spill.h
+    int rows = delays + spill;
+    int bins = guard == Guard::kCyclic ? delays : 2 * delays;  // the frequencies in a block's spectrum
     int groups = vectors_for(dopplers);
     int width = vectors_for(delays);
-    int stride = width * kLanes + kRowBlock - 1;
+    int stride = std::max(width * kLanes, rows) + kRowBlock - 1;
 
+    // This shape with the rows that a channel of `length` taps needs. Chained blocks share at least a quarter of
+    // theirs, over which the Fourier preconditioner fades from one to the next.
+    Shape for_channel(int length) const {
+        const int least = chained() ? delays / 4 : 0;
+        return {delays, dopplers, prefix, guard, guard == Guard::kCyclic ? 0 : std::max(length - 1, least)};
+    }
+
+    // Whether each block's echoes reach into the next, so that all groups are solved together.
+    bool chained() const { return guard == Guard::kOnePrefix; }
+    int joint_groups() const { return chained() ? groups : 1; }
+    // The received samples that belong to a block.
+    int outputs() const { return guard == Guard::kZeros ? rows : delays; }
     int size() const { return delays * dopplers; }
-    long samples() const { return long(dopplers) * (delays + prefix); }
+    long samples() const { return size() + long(chained() ? 1 : dopplers) * prefix; }
+    int count_in(int group) const { return std::min(kLanes, dopplers - group * kLanes); }
     IntVec symbols_in(int group) const { return first_lanes(dopplers - group * kLanes); }
     IntVec delays_in(int column) const { return first_lanes(delays - column * kLanes); }
 };
@@ -73,9 +94,9 @@ inline void gather_lanes(const Complex* first, long apart, int runs, long count,
 // Drops the prefixes of one group of a frame that has `depth` values per sample: out[m·depth + l] is value l of
 // sample m, times `scale`.
 inline void gather_group(const Shape& shape, int group, const Complex* frame, int depth, float scale, CVec* out) {
-    const long apart = long(shape.delays + shape.prefix) * depth;
-    const Complex* first = frame + group * kLanes * apart + shape.prefix * depth;
-    gather_lanes(first, apart, std::min(kLanes, shape.dopplers - group * kLanes), shape.delays * depth, scale, out);
+    const long apart = long(shape.delays + (shape.chained() ? 0 : shape.prefix)) * depth;
+    const Complex* first = frame + group * kLanes * apart + (shape.guard == Guard::kZeros ? 0 : shape.prefix * depth);
+    gather_lanes(first, apart, shape.count_in(group), long(shape.outputs()) * depth, scale, out);
 }
 
 // F_N and its inverse along the time axis, each √N times larger than the unitary transform.
@@ -102,7 +123,7 @@ private:
     CVec* square(int group, int column) { return &by_symbol_[group * kLanes * shape_.width + column]; }
 
     static void turn(const CVec* in, int in_step, CVec* out, int out_step) {
-        for (Vec CVec::* part : {&CVec::re, &CVec::im}) {
+        for (Vec CVec::*part : {&CVec::re, &CVec::im}) {
             Vec rows[kLanes];
             for (int i = 0; i < kLanes; ++i) rows[i] = in[i * in_step].*part;
             transpose(rows);

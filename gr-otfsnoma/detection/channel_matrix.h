@@ -1,4 +1,5 @@
 // The channel in the delay-time domain: one cyclic banded matrix H per OFDM symbol, H[m][m−l] = taps[m][l].
+// spill.h says how frames without a prefix per block take this form.
 #pragma once
 
 #include "core/grid.h"
@@ -10,26 +11,33 @@ public:
     ChannelMatrix(const Shape& shape, int length)
         : shape_(shape),
           length_(length),
-          group_size_(long(shape.delays + kRowBlock - 1) * length),
+          group_size_(long(shape.rows + kRowBlock - 1) * length),
           taps_(new CVec[shape.groups * group_size_]),
-          spectrum_(shape.groups * shape.delays),
+          spectrum_(shape.groups * shape.bins),
           variation_(shape.groups),
-          fft_(shape.delays, 1),
-          mean_(shape.delays),
-          response_(shape.delays),
-          tap_energy_(std::min(length, shape.delays)) {
+          fft_(shape.bins, 1),
+          mean_(shape.bins),
+          response_(shape.bins),
+          tap_energy_(std::min(length, shape.rows)) {
         active_.reserve(length);
     }
 
     // Takes a frame's taps, times `scale`.
     void load(const Complex* taps, float scale) {
+        load([&](int group, CVec* rows) { gather_group(shape_, group, taps, length_, scale, rows); });
+    }
+
+    // Has write(group, rows) put tap l of each group's sample m in rows[m·length + l], with zeros in unused lanes.
+    template <class Write>
+    void load(Write write) {
         std::fill(tap_energy_.begin(), tap_energy_.end(), 0.f);
         for (int g = 0; g < shape_.groups; ++g) {
             CVec* rows = &taps_[g * group_size_];
-            gather_group(shape_, g, taps, length_, scale, rows);
-            if (length_ > shape_.delays)  // a delay of M samples wraps onto no delay
+            write(g, rows);
+            std::fill(rows + shape_.outputs() * length_, rows + shape_.rows * length_, CVec{});
+            if (length_ > shape_.rows)  // a delay of M samples wraps onto no delay
                 for (CVec* h = rows; h < rows + shape_.delays * length_; h += length_) h[0] = h[0] + h[shape_.delays];
-            for (long i = 0; i < (kRowBlock - 1) * length_; ++i) rows[shape_.delays * length_ + i] = rows[i];
+            for (long i = 0; i < (kRowBlock - 1) * length_; ++i) rows[shape_.rows * length_ + i] = rows[i];
             analyse(g);
         }
         active_.clear();
@@ -44,9 +52,10 @@ public:
     float energy() const { return energy_; }
     // The delays of the taps that are not zero throughout, rising.
     const std::vector<int>& active() const { return active_; }
+    int span() const { return active_.back() - active_.front(); }
     const CVec* row(int group, int m) const { return &taps_[group * group_size_ + m * length_]; }
-    // |Λ_G|²: the power response of each symbol's time-averaged taps, at M frequencies.
-    const Vec* spectrum(int group) const { return &spectrum_[group * shape_.delays]; }
+    // |Λ_G|²: the power response of each symbol's time-averaged taps, at `bins` frequencies.
+    const Vec* spectrum(int group) const { return &spectrum_[group * shape_.bins]; }
     // The power of the taps' change within each symbol, which that average leaves out.
     Vec variation(int group) const { return variation_[group]; }
 
@@ -64,11 +73,11 @@ public:
 
 private:
     void analyse(int group) {
-        const float per_row = 1.f / float(shape_.delays);
+        const float per_row = 1.f / float(shape_.outputs());
         Vec variation{};
         for (int l = 0; l < int(tap_energy_.size()); ++l) {
             CVec total{}, squares{};
-            for (const CVec* h = row(group, 0) + l; h < row(group, shape_.delays); h += length_) {
+            for (const CVec* h = row(group, 0) + l; h < row(group, shape_.outputs()); h += length_) {
                 total = total + *h;
                 squares = {squares.re + h->re * h->re, squares.im + h->im * h->im};
             }
@@ -79,27 +88,27 @@ private:
         }
         variation_[group] = max(variation, Vec{});
         fft_.forward(mean_.data(), response_.data());
-        for (int k = 0; k < shape_.delays; ++k) spectrum_[group * shape_.delays + k] = norm(response_[k]);
+        for (int k = 0; k < shape_.bins; ++k) spectrum_[group * shape_.bins + k] = norm(response_[k]);
     }
 
     template <bool kAdjoint, class Emit>
     [[gnu::always_inline]] void multiply(int group, CVec* x, Emit emit) const {
-        const int delays = shape_.delays;
-        for (int i = 0; i < kRowBlock - 1; ++i) x[delays + i] = x[i];
+        const int rows = shape_.rows;
+        for (int i = 0; i < kRowBlock - 1; ++i) x[rows + i] = x[i];
         int m = 0;
-        for (; m + kRowBlock <= delays; m += kRowBlock) multiply_rows<kAdjoint, kRowBlock>(group, x, m, emit);
-        for (; m < delays; ++m) multiply_rows<kAdjoint, 1>(group, x, m, emit);
+        for (; m + kRowBlock <= rows; m += kRowBlock) multiply_rows<kAdjoint, kRowBlock>(group, x, m, emit);
+        for (; m < rows; ++m) multiply_rows<kAdjoint, 1>(group, x, m, emit);
     }
 
     // Four rows at once are eight independent sums, which covers the latency of two FMA units.
     template <bool kAdjoint, int kRows, class Emit>
     [[gnu::always_inline]] void multiply_rows(int group, const CVec* x, int m, Emit emit) const {
-        const long delays = shape_.delays, length = length_;
+        const long rows = shape_.rows, length = length_;
         const CVec* taps = row(group, 0);
         CVec total[kRows] = {};
         for (const long l : active_) {
             long other = kAdjoint ? m + l : m - l;
-            if (kAdjoint ? other >= delays : other < 0) other += kAdjoint ? -delays : delays;
+            if (kAdjoint ? other >= rows : other < 0) other += kAdjoint ? -rows : rows;
             const CVec* h = taps + (kAdjoint ? other : m) * length + l;
             for (int i = 0; i < kRows; ++i) {
                 total[i] = kAdjoint ? add_conj_product(total[i], h[i * length], x[other + i])

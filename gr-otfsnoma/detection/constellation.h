@@ -5,7 +5,7 @@
 
 namespace otfsnoma::detection {
 
-constexpr int kMaxUsers = 4;
+constexpr int kMaxUsers = 4, kMaxSide = 8;
 
 // One user's PAM. Its levels are counted by rank, from the most negative up.
 struct Layer {
@@ -35,6 +35,12 @@ inline std::vector<float> joint_levels(const Layer* first, const Layer* last) {
     return sums;
 }
 
+// A log-likelihood ratio made less sure, the more so the larger it is.
+inline Vec compressed(Vec ratio) {
+    constexpr float kKnee = 10;  // fitted to measured error rates
+    return (ratio < 0 ? splat(-kKnee) : splat(kKnee)) * log(1.f + abs(ratio) * (1 / kKnee));
+}
+
 // The joint constellation, seen by one user (counted from 0).
 class Constellation {
 public:
@@ -51,6 +57,9 @@ public:
     const Layer& layer(int j) const { return layers_[j]; }
     const Layer& own() const { return layers_[user_]; }
     int bits_per_dimension() const { return std::ilogb(own().side); }
+    // The joint levels, and the user's rank in each.
+    const std::vector<float>& levels() const { return levels_; }
+    int rank(size_t level) const { return ranks_[level]; }
 
     struct Nearest {
         Vec rank;   // the user's
@@ -126,7 +135,6 @@ public:
 private:
     template <int kBits>
     void ratios(const float* z, long count, float mse, bool fed_back, float* out) const {
-        constexpr float kKnee = 10;  // fitted to measured error rates
         for (long first = 0; first < count; first += kLanes, out += kLanes * kBits) {
             const int lanes = int(std::min<long>(kLanes, count - first));
             Vec values{}, ones[kBits] = {}, zeros[kBits] = {};
@@ -143,7 +151,7 @@ private:
             });
             for (int bit = 0; bit < kBits; ++bit) {
                 Vec ratio = log(ones[bit] / zeros[bit]);
-                if (fed_back) ratio = (ratio < 0 ? splat(-kKnee) : splat(kKnee)) * log(1.f + abs(ratio) * (1 / kKnee));
+                if (fed_back) ratio = compressed(ratio);
                 if (kBits == 1 && lanes == kLanes)
                     store(out, ratio);
                 else

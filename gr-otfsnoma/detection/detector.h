@@ -2,6 +2,7 @@
 #pragma once
 
 #include "detection/equaliser.h"
+#include "detection/priors.h"
 #include "detection/thresholds.h"
 
 namespace otfsnoma::detection {
@@ -20,6 +21,7 @@ struct Result {
     Complex* equalised;
     float* mse;
     std::int32_t* rounds;
+    float* extrinsic = nullptr;  // the ratios of the user's bits; written only where there are priors
 };
 
 class Detector {
@@ -29,17 +31,33 @@ public:
           constellation_(problem.constellation),
           max_rounds_(problem.max_rounds),
           equaliser_(shape_, problem.channel_length, problem.solver),
+          priors_(shape_, constellation_),
           belief_(delay_doppler_grid(shape_)),
           ranks_(belief_),
           row_mse_(shape_.width) {}
     virtual ~Detector() = default;
 
-    void detect(const Complex* samples, const Complex* taps, double noise, const Result& result) {
-        if (equaliser_.load(samples, taps, noise) && write(run(), result)) return;
-        std::fill_n(result.labels, shape_.size(), 0);
-        std::fill_n(result.equalised, shape_.size(), Complex{});
-        *result.mse = INFINITY;
-        *result.rounds = 0;
+    // `priors` is as for Priors::load.
+    void detect(const Complex* samples, const Complex* taps, double noise, const Result& result,
+                const float* const* priors = nullptr) {
+        if (equaliser_.load(samples, taps, noise))
+            detect_loaded(result, priors);
+        else
+            write_nothing(result);
+    }
+
+    // Takes a frame that `write` puts straight into the lanes, as Equaliser::load does. If that works,
+    // `detect_loaded` may follow any number of times.
+    template <class Write>
+    bool load(double noise, Write write) {
+        return equaliser_.load(noise, write);
+    }
+
+    void detect_loaded(const Result& result, const float* const* priors = nullptr) {
+        priors_.load(priors);
+        std::fill(belief_.begin(), belief_.end(), CVec{});
+        if (priors_.given()) for_each_vector(shape_, [&](int i, int) { belief_[i] = priors_.mean(i); });
+        if (!write(run(), result)) write_nothing(result);
     }
 
 protected:
@@ -50,7 +68,19 @@ protected:
         bool decided;  // the decisions are in ranks_; otherwise they are the points nearest to `estimate`
     };
 
+    // Starts with the priors' mean as the belief.
     virtual Outcome run() = 0;
+
+    // What to cancel in a round.
+    const Grid* belief_in(int round) const { return round > 1 || priors_.given() ? &belief_ : nullptr; }
+
+    // Of one part of the estimate's vector i.
+    [[gnu::always_inline]] Constellation::Posterior posterior(int i, Priors::Part part, Vec precision) {
+        const Vec z = equaliser_.estimate()[i].*part;
+        Vec rank{};
+        return priors_.given() ? priors_.posterior(i, part, z, precision, rank)
+                               : constellation_.posterior(z, precision);
+    }
 
     std::vector<ZoneDesign> zone_designs() const {
         std::vector<ZoneDesign> designs;
@@ -72,7 +102,7 @@ protected:
     void equalise_and_measure(int round, float power, RowGains row_gains, const Vec* row_power = nullptr) {
         bool surprising;
         do {
-            equaliser_.equalise(round > 1 ? &belief_ : nullptr, power, row_gains, row_power);
+            equaliser_.equalise(belief_in(round), power, row_gains, row_power);
             surprising = measure_rows(power) > 1.5f * predicted_mse(power);
         } while (surprising && equaliser_.insist_on_factoring());
         if (surprising)
@@ -86,6 +116,7 @@ protected:
     const Constellation constellation_;
     const int max_rounds_;
     Equaliser equaliser_;
+    Priors priors_;
     Grid belief_;  // the part of the superposed symbols that is cancelled
     Grid ranks_;   // the user's decisions
     std::vector<Vec> row_mse_;
@@ -105,6 +136,23 @@ private:
         });
     }
 
+    void weigh_priors(const Outcome& outcome, const Result& result) {
+        const Grid& z = outcome.estimate;
+        for (int i = 0; !outcome.decided && i < int(z.size()); ++i)
+            for (const Priors::Part part : {&CVec::re, &CVec::im})
+                priors_.posterior(i, part, z[i].*part, splat(1 / *result.mse), ranks_[i].*part);
+        const bool fed_back = outcome.rounds > constellation_.user() + 1;
+        if (result.extrinsic) priors_.extrinsic_ratios(z, *result.mse, fed_back, result.extrinsic);
+    }
+
+    void write_nothing(const Result& result) const {
+        std::fill_n(result.labels, shape_.size(), 0);
+        std::fill_n(result.equalised, shape_.size(), Complex{});
+        if (result.extrinsic) std::fill_n(result.extrinsic, 2 * constellation_.bits_per_dimension() * shape_.size(), 0);
+        *result.mse = INFINITY;
+        *result.rounds = 0;
+    }
+
     bool write(const Outcome& outcome, const Result& result) {
         const float distance = mean_over_grid(shape_, [&](int i, int) {
             const auto re = constellation_.nearest(outcome.estimate[i].re);
@@ -116,6 +164,7 @@ private:
         // The true error is at least the distance to the nearest points, whatever the model predicts.
         *result.mse = std::max(outcome.mse, distance);
         *result.rounds = outcome.rounds;
+        if (priors_.given()) weigh_priors(outcome, result);
         for (int n = 0, i = 0; n < shape_.dopplers; ++n) {
             for (int m = 0; m < shape_.delays; m += kLanes, ++i) {
                 const IntVec labels = constellation_.labels(ranks_[i]);

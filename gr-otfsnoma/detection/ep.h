@@ -18,8 +18,8 @@ private:
     static constexpr float kRowWeight = 0.5f;
 
     Outcome run() override {
-        std::fill(belief_.begin(), belief_.end(), CVec{});
         std::fill(row_power_.begin(), row_power_.end(), splat(1));
+        if (priors_.given()) start_from_priors();
         for (int round = 1;; ++round) {
             const float power = mean_over_rows(shape_, [&](int column) { return row_power_[column]; });
             equalise_and_measure(round, power, RowGains::kIfFactored, row_power_.data());
@@ -29,16 +29,21 @@ private:
         }
     }
 
+    void start_from_priors() {
+        const float mean = priors_.power(), weight = kRowWeight / float(shape_.dopplers);
+        std::fill(row_power_.begin(), row_power_.end(), splat((1 - kRowWeight) * mean));
+        for_each_vector(shape_, [&](int i, int column) { row_power_[column] += weight * priors_.variance(i); });
+    }
+
     // Sets each symbol's posterior mean, and each row's posterior variance as a share of its MSE.
     // Returns the expected share of wrong decisions.
     float denoise() {
-        const Grid& z = equaliser_.estimate();
         std::fill(uncertainty_.begin(), uncertainty_.end(), Vec{});
         const float per_symbol = 1.f / float(shape_.dopplers);
         return mean_over_grid(shape_, [&](int i, int column) {
             const Vec precision = 1.f / row_mse_[column];
-            const auto re = constellation_.posterior(z[i].re, precision);
-            const auto im = constellation_.posterior(z[i].im, precision);
+            const auto re = posterior(i, &CVec::re, precision);
+            const auto im = posterior(i, &CVec::im, precision);
             posterior_[i] = {re.mean, im.mean};
             uncertainty_[column] += (re.variance + im.variance) * precision * per_symbol;
             return re.doubt + im.doubt;

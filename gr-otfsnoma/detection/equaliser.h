@@ -1,6 +1,7 @@
 // The linear step of every detector: cancel what is believed, equalise the rest, and remove the gain.
 #pragma once
 
+#include "detection/chain_factor.h"
 #include "detection/preconditioners.h"
 #include "detection/response.h"
 
@@ -17,13 +18,16 @@ enum class RowGains { kNever, kIfFactored, kAlways };
 
 class Equaliser {
 public:
+    // Unless its guard is cyclic, `shape` must be `for_channel(length)`.
     Equaliser(const Shape& shape, int length, SolverSettings settings)
         : shape_(shape),
+          length_(length),
           settings_(settings),
           channel_(shape, length),
-          lsqr_(shape, settings.plain ? shape.groups : 1),
+          lsqr_(shape, settings.plain ? shape.groups : shape.joint_groups()),
           fourier_(shape),
           banded_(shape),
+          chain_(shape),
           polynomial_(shape),
           transform_(shape),
           received_(delay_time_grid(shape)),
@@ -31,7 +35,7 @@ public:
           solution_(received_),
           estimate_(delay_doppler_grid(shape)),
           damping_(shape.delays),
-          root_damping_(shape.delays),
+          root_damping_(shape.rows),
           inverse_diagonal_(shape.delays),
           row_gain_(shape.width),
           row_factor_(shape.width) {}
@@ -39,18 +43,26 @@ public:
     // Takes a frame. Returns false if it cannot be decoded: it is silent, or some value is not finite.
     bool load(const Complex* samples, const Complex* taps, double noise) {
         const float peak = peak_of(samples);
-        if (!(peak > 1e-36f && peak < 1e36f && noise >= 0 && std::isfinite(noise))) return false;
+        if (!(peak > 1e-36f && peak < 1e36f && std::isfinite(noise))) return false;
         // A power of two brings any level into the middle of the range of floats, and rounds nothing.
         const float scale = std::ldexp(1.f, -std::ilogb(peak));
-        channel_.load(taps, scale);
+        return load(noise * scale * scale, [&](int group, CVec* y, CVec* h) {
+            gather_group(shape_, group, samples, 1, scale, y);
+            gather_group(shape_, group, taps, length_, scale, h);
+        });
+    }
+
+    // The same for a frame of moderate level that write(group, y, h) puts straight into the lanes: block n's sample m
+    // goes in lane n % kLanes of y[m], and its tap l in that of h[m·length + l]. Unused lanes must be zero.
+    template <class Write>
+    bool load(double noise, Write write) {
+        channel_.load([&](int group, CVec* h) { write(group, &received_[group * shape_.stride], h); });
         const double energy = channel_.energy();
-        if (!(energy > 1e-12 && energy < 1e12)) return false;
-        noise_ = float(std::clamp(noise * scale * scale, energy / kMaxSnr, energy * kMaxDamping));
-        for (int g = 0; g < shape_.groups; ++g)
-            gather_group(shape_, g, samples, 1, scale, &received_[g * shape_.stride]);
-        variation_ = 0;
+        if (!(energy > 1e-12 && energy < 1e12 && noise >= 0)) return false;
+        noise_ = float(std::clamp(noise, energy / kMaxSnr, energy * kMaxDamping));
+        mismatch_ = edge_mismatch();
         must_factor_ = false;
-        for (int g = 0; g < shape_.groups; ++g) variation_ += sum(channel_.variation(g)) / float(shape_.dopplers);
+        for (int g = 0; g < shape_.groups; ++g) mismatch_ += sum(channel_.variation(g)) / float(shape_.dopplers);
         return true;
     }
 
@@ -67,13 +79,17 @@ public:
         for (int m = 0; m < shape_.delays; ++m)
             damping_[m] = by_row_ && row_power ? damping_for(row_power[m / kLanes][m % kLanes]) : damping;
         for (int m = 0; m < shape_.delays; ++m) root_damping_[m] = std::sqrt(damping_[m]);
-        if (belief) transform_.to_delay_time(*belief, believed_);
+        if (belief) {
+            transform_.to_delay_time(*belief, believed_);
+            fill_spill(shape_, shape_.groups, believed_.data());
+        }
         if (settings_.plain)
             solve_plain(belief, damping);
         else
             solve(belief, damping);
         set_row_gains(damping);
 
+        clear_spill(shape_, shape_.groups, solution_.data());
         transform_.to_delay_doppler(solution_, estimate_);
         for (Vec& gain : row_gain_) gain = unitary() / gain;
         for_each_vector(shape_, [&](int i, int column) {
@@ -119,7 +135,7 @@ private:
             channel_.apply(group, &believed_[group * shape_.stride],
                            [&](int m, CVec hx) { out[m] = y[m] - hx * scale; });
         else
-            std::copy_n(y, shape_.delays, out);
+            std::copy_n(y, shape_.rows, out);
     }
 
     void solve_plain(bool believed, float damping) {
@@ -135,21 +151,25 @@ private:
     void solve(bool believed, float damping) {
         response_ = mmse_response(shape_, channel_, damping);
         // The Fourier preconditioner understates the distance to the solution where the channel has a null.
-        const float caution = factored_ ? 1 : 1 + variation_ / damping;
+        const float caution = factored_ ? 1 : 1 + mismatch_ / damping;
         const float error_power = response_.mse(noise_ / damping, noise_) * response_.gain * response_.gain;
         if (by_row_) std::fill(inverse_diagonal_.begin(), inverse_diagonal_.end(), Vec{});
-        for (int g = 0; g < shape_.groups; ++g) {
-            const int symbols = std::min(kLanes, shape_.dopplers - g * kLanes) * shape_.delays;
+        for (int g = 0; g < shape_.groups; g += shape_.joint_groups()) {
+            const int symbols = shape_.chained() ? shape_.size() : shape_.count_in(g) * shape_.delays;
             const float tolerance = settings_.tolerance * error_power * float(symbols) / caution;
             const auto run = [&](auto& preconditioner) {
                 lsqr_.solve(channel_, g, preconditioner, root_damping_.data(), settings_.max_steps, tolerance,
                             &solution_[g * shape_.stride]);
             };
-            cancel(g, believed, lsqr_.right_side());
+            const auto run_factored = [&](auto& factor) {
+                factor.prepare(channel_, g, damping_.data());
+                run(factor);
+                if (by_row_) factor.add_inverse_diagonal(g, inverse_diagonal_.data());
+            };
+            for (int i = 0; i < shape_.joint_groups(); ++i)
+                cancel(g + i, believed, lsqr_.right_side() + i * shape_.stride);
             if (factored_) {
-                banded_.prepare(channel_, g, damping_.data());
-                run(banded_);
-                if (by_row_) banded_.add_inverse_diagonal(shape_.symbols_in(g), inverse_diagonal_.data());
+                shape_.chained() ? run_factored(chain_) : run_factored(banded_);
             } else {
                 fourier_.prepare(channel_, g, damping);
                 run(fourier_);
@@ -157,13 +177,21 @@ private:
         }
     }
 
+    // Where blocks are not cyclic, their edges trouble the Fourier preconditioner as much as this change of the taps
+    // would. It is a fit to measurements.
+    float edge_mismatch() const {
+        const float share = float(channel_.span()) / float(shape_.delays);
+        return shape_.guard == Guard::kCyclic ? 0 : channel_.energy() * share * share / 8;
+    }
+
     // Compares complex multiplications per symbol. The count of steps is a fit to measurements.
     bool factoring_is_cheaper(float damping) const {
-        const float taps = float(channel_.active().size()),
-                    band = float(BandedFactor::bandwidth(channel_, shape_.delays));
-        const float steps = 2 + 2.5f * std::sqrt(variation_ / damping);
-        const float iterating = steps * (2 * taps + 2 * std::log2(float(shape_.delays)) + 8);
-        const float factoring = taps * taps + band * band * 0.7f + 2 * (2 * taps + 3 * band + 8);
+        const float taps = float(channel_.active().size()), band = float(BandedFactor::bandwidth(channel_, shape_));
+        const float steps = 2 + 2.5f * std::sqrt(mismatch_ / damping);
+        const float transforms = 2 * std::log2(float(shape_.bins)) * float(shape_.bins / shape_.delays);
+        const float iterating = steps * (2 * taps + transforms + 8);
+        const float factoring =
+            (taps * taps + band * band * 0.7f + 2 * (2 * taps + 3 * band + 8)) * (shape_.chained() ? 2 : 1);
         return factoring < iterating || steps > float(settings_.max_steps);
     }
 
@@ -183,18 +211,21 @@ private:
     }
 
     Shape shape_;
+    int length_;
     SolverSettings settings_;
     ChannelMatrix channel_;
     Lsqr lsqr_;
     FourierPreconditioner fourier_;
     BandedFactor banded_;
+    ChainFactor chain_;
     LsqrPolynomial polynomial_;
     DopplerTransform transform_;
     Grid received_, believed_, solution_, estimate_;
     std::vector<float> damping_, root_damping_;
     std::vector<Vec> inverse_diagonal_, row_gain_, row_factor_;
     Response response_{};
-    float noise_ = 0, variation_ = 0;
+    float noise_ = 0;
+    float mismatch_ = 0;  // the power of what the Fourier preconditioner leaves out
     bool must_factor_ = false, factored_ = false, by_row_ = false;
 };
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "detection/channel_matrix.h"
+#include "detection/spill.h"
 
 namespace otfsnoma::detection {
 
@@ -20,14 +21,19 @@ public:
     // Where the caller puts b before each solve.
     CVec* right_side() { return u_.data(); }
 
-    // Solves one group, each OFDM symbol with scalars of its own, until the squared distance to the exact
-    // solution, as the preconditioner judges it, is `tolerance`. `root_damping` holds √λ for each row.
+    // Solves one group, each OFDM symbol with scalars of its own, or all chained blocks as one system, until the
+    // squared distance to the exact solution, as the preconditioner judges it, is `tolerance`. `root_damping` holds
+    // √λ for each row.
     template <class Preconditioner>
     void solve(const ChannelMatrix& channel, int group, Preconditioner& preconditioner, const float* root_damping,
                int max_steps, float tolerance, CVec* x) {
         const auto precondition = [&] { preconditioner.solve(p_.data(), v_.data()); };
         const auto converged = [&](Vec distance, Vec) { return sum(distance) <= tolerance; };
-        iterate<false>(channel, group, 1, root_damping, max_steps, x, precondition, converged, [](const Step&) {});
+        const auto ignore = [](const Step&) {};
+        if (shape_.chained())
+            iterate<true>(channel, 0, shape_.groups, root_damping, max_steps, x, precondition, converged, ignore);
+        else
+            iterate<false>(channel, group, 1, root_damping, max_steps, x, precondition, converged, ignore);
     }
 
     // The paper's algorithm 2: the whole frame as one system with no preconditioner, until ‖b − Hx‖² is
@@ -40,7 +46,8 @@ public:
             for_each_row(shape_.groups, [&](int i, int m) { damped += norm(x[i] * root_damping[m]); });
             return phi_bar[0] * phi_bar[0] - sum(damped) <= tolerance;
         };
-        iterate<true>(channel, 0, shape_.groups, root_damping, max_steps, x, [&] { v_ = p_; }, converged, observe);
+        iterate<true>(
+            channel, 0, shape_.groups, root_damping, max_steps, x, [&] { v_ = p_; }, converged, observe);
     }
 
 private:
@@ -50,7 +57,7 @@ private:
     template <class Visit>
     [[gnu::always_inline]] void for_each_row(int groups, Visit visit) const {
         for (int g = 0; g < groups; ++g)
-            for (int m = 0; m < shape_.delays; ++m) visit(g * shape_.stride + m, m);
+            for (int m = 0; m < shape_.rows; ++m) visit(g * shape_.stride + m, m);
     }
 
     // u is stored times β, and v and p = P·v times α, so that each vector is passed over once per step.
@@ -75,7 +82,9 @@ private:
                     p[i] = (product + u_damped[i] * root_damping[m]) * over_beta - p[i] * p_weight;
                 });
             }
+            if (shape_.spill) fold_spill(shape_, groups, p);
             precondition();
+            if (shape_.spill) fill_spill(shape_, groups, v);
             squares = Vec{};
             Vec v_squares{};
             for_each_row(groups, [&](int i, int) {

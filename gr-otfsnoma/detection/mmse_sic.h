@@ -12,8 +12,8 @@ public:
 
 private:
     Outcome run() override {
+        if (priors_.given()) return run_with_priors();
         float left = 1, miscancelled = 0;
-        std::fill(belief_.begin(), belief_.end(), CVec{});
         for (int j = 0;; ++j) {
             equaliser_.equalise(j > 0 ? &belief_ : nullptr, matched_ ? left : 1, RowGains::kAlways);
             const Layer& layer = constellation_.layer(j);
@@ -29,6 +29,19 @@ private:
             left = 0;
             for (int weaker = j + 1; weaker < constellation_.users(); ++weaker)
                 left += constellation_.layer(weaker).power;
+        }
+    }
+
+    Outcome run_with_priors() {
+        const float all = priors_.power();
+        for (int j = 0;; ++j) {
+            equaliser_.equalise(&belief_, matched_ ? priors_.power(j) : all, RowGains::kAlways);
+            const Grid& estimate = equaliser_.estimate();
+            const float mse = predicted_mse(priors_.power());
+            const Priors::Rule rule{j, mse, 0, float(zones_[j].wrong(mse, 0))};
+            for (int i = 0; i < int(estimate.size()); ++i)
+                priors_.decide(rule, i, estimate[i], ~IntVec{}, belief_[i], ranks_[i]);
+            if (j == constellation_.user()) return {estimate, mse, j + 1, true};
         }
     }
 

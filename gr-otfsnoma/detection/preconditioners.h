@@ -1,135 +1,120 @@
-// Two ways to invert HᴴH + λI for one group of OFDM symbols: a rough cheap one, and an exact one.
+// Two ways to invert HᴴH + λI: a rough cheap one, and an exact one. Each takes the blocks that are solved together,
+// from a given group on.
 #pragma once
 
-#include "detection/channel_matrix.h"
+#include "detection/band.h"
+#include "detection/spill.h"
 
 namespace otfsnoma::detection {
 
-// The inverse of the matrix's diagonal in the frequency domain. Exact for a channel that does not change.
+// The inverse of the matrix's diagonal in the frequency domain. With a prefix per block, it is exact for a channel
+// that does not change. Other blocks are padded to twice their length, so that their ends do not meet, and chained
+// ones fade into each other over the rows that they share.
 class FourierPreconditioner {
 public:
     explicit FourierPreconditioner(const Shape& shape)
-        : fft_(shape.delays, 1), weights_(shape.delays), spectrum_(shape.delays) {}
+        : shape_(shape),
+          fft_(shape.bins, 1),
+          weights_(shape.joint_groups() * shape.bins),
+          spectrum_(shape.bins),
+          padded_(shape.guard == Guard::kCyclic ? 0 : shape.bins),
+          window_(shape.rows, 1) {
+        for (int i = 0; shape.chained() && i < shape.spill; ++i)
+            window_[shape.delays + i] = window_[shape.delays - 1 - i] =
+                float(std::sin(kPi / 2 * (i + 0.5) / shape.spill));
+    }
 
     void prepare(const ChannelMatrix& channel, int group, float damping) {
-        const Vec floor = channel.variation(group) + damping;
-        const Vec* power = channel.spectrum(group);
-        const float scale = 1.f / float(weights_.size());
-        for (size_t k = 0; k < weights_.size(); ++k) weights_[k] = scale / (power[k] + floor);
+        const int bins = shape_.bins;
+        const float scale = 1.f / float(bins);
+        for (int g = 0; g < shape_.joint_groups(); ++g) {
+            const Vec floor = channel.variation(group + g) + damping;
+            const Vec* power = channel.spectrum(group + g);
+            for (int k = 0; k < bins; ++k) weights_[g * bins + k] = scale / (power[k] + floor);
+        }
     }
 
     void solve(const CVec* in, CVec* out) {
-        fft_.forward(in, spectrum_.data());
-        for (size_t k = 0; k < weights_.size(); ++k) spectrum_[k] = spectrum_[k] * weights_[k];
-        fft_.inverse(spectrum_.data(), out);
+        if (shape_.guard == Guard::kCyclic) return filter(0, in, out);
+        const int groups = shape_.joint_groups(), gap = shape_.bins - shape_.rows;
+        const auto place = [&](int m) { return m < shape_.delays ? m : m + gap; };
+        std::copy_n(in, groups * shape_.stride, out);
+        fill_spill(shape_, groups, out);
+        for (int g = 0; g < groups; ++g) {
+            CVec* x = out + g * shape_.stride;
+            std::fill_n(padded_.data() + shape_.delays, gap, CVec{});
+            for (int m = 0; m < shape_.rows; ++m) padded_[place(m)] = x[m] * window_[m];
+            filter(g, padded_.data(), padded_.data());
+            for (int m = 0; m < shape_.rows; ++m) x[m] = padded_[place(m)] * window_[m];
+        }
+        fold_spill(shape_, groups, out);
     }
 
 private:
-    Fft fft_;
-    std::vector<Vec> weights_;
-    std::vector<CVec> spectrum_;
-};
-
-// The factorisation L·D·Lᴴ, in O(M·L²). Taking the rows in the order 0, M−1, 1, M−2, … turns the cyclic band
-// into a plain one of twice the width.
-class BandedFactor {
-public:
-    explicit BandedFactor(const Shape& shape) : size_(shape.delays), place_(size_), work_(size_) {
-        for (int m = 0; m < size_; ++m) place_[m] = 2 * m < size_ ? 2 * m : 2 * (size_ - m) - 1;
+    void filter(int g, const CVec* in, CVec* out) {
+        fft_.forward(in, spectrum_.data());
+        const Vec* weight = &weights_[g * shape_.bins];
+        for (CVec& value : spectrum_) value = value * *weight++;
+        fft_.inverse(spectrum_.data(), out);
     }
 
-    static int bandwidth(const ChannelMatrix& channel, int delays) {
-        return std::min(2 * (channel.active().back() - channel.active().front()), delays - 1);
+    Shape shape_;
+    Fft fft_;
+    std::vector<Vec> weights_;
+    std::vector<CVec> spectrum_, padded_;
+    std::vector<float> window_;
+};
+
+// The exact inverse, in O(M·L²), for blocks that do not reach into each other. ChainFactor is for those that do.
+class BandedFactor {
+public:
+    explicit BandedFactor(const Shape& shape) : shape_(shape), places_(3 * shape.delays, -1), work_(shape.delays) {
+        const int size = shape.delays;
+        for (int m = 0; m < size; ++m) {
+            if (shape.guard == Guard::kCyclic)
+                places_[m] = places_[size + m] = outside_in(m, size);
+            else
+                places_[size + m] = m;
+        }
+    }
+
+    static int bandwidth(const ChannelMatrix& channel, const Shape& shape) {
+        return std::min((shape.guard == Guard::kZeros ? 1 : 2) * channel.span(), shape.delays - 1);
     }
 
     // `damping` holds a λ for each row.
     void prepare(const ChannelMatrix& channel, int group, const float* damping) {
-        band_ = bandwidth(channel, size_);
-        columns_.assign(long(size_) * (band_ + 1), CVec{});
-        add_gram_matrix(channel, group);
-        // Single precision cannot factor a worse-conditioned matrix. LSQR removes the effect of this floor.
-        const float floor = 1e-6f * channel.energy();
-        for (int m = 0; m < size_; ++m) column(place_[m])->re += std::max(damping[m], floor);
-        for (int j = 0; j < size_; ++j) {
-            CVec* pivot = column(j);
-            const Vec reciprocal = pivot->re = 1.f / max(pivot->re, splat(floor));
-            for (int k = 1, last = reach(j); k <= last; ++k) {
-                const CVec factor = pivot[k] * reciprocal;
-                CVec* target = column(j + k);
-                for (int i = k; i <= last; ++i) target[i - k] = sub_conj_product(target[i - k], factor, pivot[i]);
-                pivot[k] = factor;
-            }
-        }
+        const float floor = Band::floor_for(channel);
+        band_.reset(shape_.delays, bandwidth(channel, shape_), shape_.delays);
+        band_.add_gram_matrix(channel, group, shape_.outputs(), place());
+        for (int m = 0; m < shape_.delays; ++m) band_.column(place()[m])->re += std::max(damping[m], floor);
+        band_.factor(floor);
     }
 
     void solve(const CVec* in, CVec* out) {
+        const int *places = place(), size = shape_.delays;
         CVec* x = work_.data();
-        for (int m = 0; m < size_; ++m) x[place_[m]] = in[m];
-        for (int j = 0; j < size_; ++j) {
-            const CVec *factor = column(j), known = x[j];
-            for (int k = 1, last = reach(j); k <= last; ++k) x[j + k] = sub_product(x[j + k], factor[k], known);
-        }
-        for (int j = size_ - 1; j >= 0; --j) {
-            const CVec* factor = column(j);
-            CVec total = x[j] * factor->re;
-            for (int k = reach(j); k > 0; --k) total = total - conj(factor[k]) * x[j + k];
-            x[j] = total;
-        }
-        for (int m = 0; m < size_; ++m) out[m] = x[place_[m]];
+        for (int m = 0; m < size; ++m) x[places[m]] = in[m];
+        band_.forward(x);
+        band_.backward(x);
+        for (int m = 0; m < size; ++m) out[m] = x[places[m]];
     }
 
-    // Adds the diagonal of the inverse to totals[m], in the given lanes. This is Takahashi's recurrence, which
-    // needs the inverse only inside the band, and overwrites the factor with it.
-    void add_inverse_diagonal(IntVec lanes, Vec* totals) {
-        CVec* product = work_.data();
-        for (int j = size_ - 1; j >= 0; --j) {
-            CVec* factor = column(j);
-            const int last = reach(j);
-            std::fill_n(product, last + 1, CVec{});
-            Vec diagonal = factor->re;
-            for (int k = 1; k <= last; ++k) {
-                const CVec *inverse = column(j + k), weight = factor[k];
-                CVec total = product[k] - weight * inverse->re;
-                for (int i = k + 1; i <= last; ++i) {
-                    product[i] = sub_product(product[i], inverse[i - k], weight);
-                    total = total - conj(inverse[i - k]) * factor[i];
-                }
-                diagonal -= dot(weight, total);
-                factor[k] = total;
-            }
-            factor->re = diagonal;
-        }
-        for (int m = 0; m < size_; ++m) totals[m] += masked(lanes, column(place_[m])->re);
+    // Adds the diagonal of the inverse to totals[m]. It uses up the factor.
+    void add_inverse_diagonal(int group, Vec* totals) {
+        band_.invert(work_.data());
+        const IntVec lanes = shape_.symbols_in(group);
+        for (int m = 0; m < shape_.delays; ++m) totals[m] += masked(lanes, band_.column(place()[m])->re);
     }
 
 private:
-    // Column j from the diagonal down, and how far down it goes.
-    CVec* column(int j) { return &columns_[long(j) * (band_ + 1)]; }
-    int reach(int j) const { return std::min(band_, size_ - 1 - j); }
+    // The unknown that each sample is, from sample −M to 2M − 1 of a block; −1 for padding.
+    const int* place() const { return places_.data() + shape_.delays; }
 
-    void add_gram_matrix(const ChannelMatrix& channel, int group) {
-        const std::vector<int>& active = channel.active();
-        for (int m = 0; m < size_; ++m) {
-            const CVec* h = channel.row(group, m);
-            const auto place = [&](int l) { return place_[m < l ? m - l + size_ : m - l]; };
-            for (size_t a = 0; a < active.size(); ++a) {
-                const int i = place(active[a]);
-                const CVec first = h[active[a]];
-                column(i)->re += norm(first);
-                for (size_t b = 0; b < a; ++b) {
-                    const int j = place(active[b]);
-                    if (i > j)
-                        column(j)[i - j] = add_conj_product(column(j)[i - j], first, h[active[b]]);
-                    else
-                        column(i)[j - i] = add_conj_product(column(i)[j - i], h[active[b]], first);
-                }
-            }
-        }
-    }
-
-    int size_, band_ = 0;
-    std::vector<int> place_;
-    std::vector<CVec> columns_, work_;
+    Shape shape_;
+    Band band_;
+    std::vector<int> places_;
+    std::vector<CVec> work_;
 };
 
 }  // namespace otfsnoma::detection

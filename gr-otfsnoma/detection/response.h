@@ -21,7 +21,7 @@ Response response_of(const Shape& shape, const ChannelMatrix& channel, Eigenvalu
     for (int g = 0; g < shape.groups; ++g) {
         const Vec* spectrum = channel.spectrum(g);
         Vec total[kMoments] = {};
-        for (int k = 0; k < shape.delays; ++k) {
+        for (int k = 0; k < shape.bins; ++k) {
             const auto [filter, loss] = eigenvalue(g, k, spectrum[k]);
             const Vec gain = filter * spectrum[k];
             total[kGain] += gain;
@@ -30,7 +30,8 @@ Response response_of(const Shape& shape, const ChannelMatrix& channel, Eigenvalu
             total[kLossSquared] += loss * loss;
             total[kNoise] += gain * filter;
         }
-        for (int i = 0; i < kMoments; ++i) mean[i] += sum(masked(shape.symbols_in(g), total[i])) / shape.size();
+        for (int i = 0; i < kMoments; ++i)
+            mean[i] += sum(masked(shape.symbols_in(g), total[i])) / (shape.bins * shape.dopplers);
     }
     // Of Λ_B and 1 − Λ_B, the smaller gives their variance with less rounding.
     const double variance = mean[kGain] < 0.5 ? mean[kGainSquared] - mean[kGain] * mean[kGain]
@@ -54,7 +55,7 @@ public:
     explicit LsqrPolynomial(const Shape& shape) : shape_(shape) {}
 
     void restart() {
-        terms_.assign(shape_.groups * shape_.delays, Term{{}, splat(1), {}, {}});
+        terms_.assign(shape_.groups * shape_.bins, Term{{}, splat(1), {}, {}});
         first_ = true;
     }
 
@@ -78,7 +79,7 @@ public:
     // that edge, so the MMSE value takes its place.
     Response response(const ChannelMatrix& channel, float damping) const {
         return response_of(shape_, channel, [&](int g, int k, Vec power) {
-            const Vec converged = 1.f / (power + damping), polynomial = terms_[g * shape_.delays + k].x;
+            const Vec converged = 1.f / (power + damping), polynomial = terms_[g * shape_.bins + k].x;
             const Vec filter = abs(polynomial - converged) < converged ? polynomial : converged;
             return std::pair{filter, 1.f - filter * power};
         });

@@ -23,29 +23,30 @@ private:
 
     Outcome run() override {
         const int user = constellation_.user();
-        std::fill(belief_.begin(), belief_.end(), CVec{});
         for_each_vector(shape_, [&](int i, int column) { depth_[i] = ~shape_.delays_in(column) & kMaxUsers; });
         std::fill_n(progress_, kMaxUsers, Progress{});
+        const float all = priors_.given() ? priors_.power() : 1;
         for (int round = 1;; ++round) {
             const float power = power_left();
             if (tracked_)
                 equalise_and_measure(round, power, RowGains::kNever);
             else
-                equaliser_.equalise(round > 1 ? &belief_ : nullptr, 1, RowGains::kNever);
+                equaliser_.equalise(belief_in(round), all, RowGains::kNever);
             const float mse = predicted_mse(power);
             const Outcome outcome{equaliser_.estimate(), mse, round, !tracked_};
             if (round == max_rounds_ || (tracked_ && settled())) {
                 if (outcome.decided)
-                    for (int j = 0; j <= user; ++j) decide(j, 0);
+                    for (int j = 0; j <= user; ++j) decide({j, mse, 0, 0});
                 return outcome;
             }
             // Weakest first, so that a symbol waits a round after the one above it is decided.
             for (int j = std::min(round, constellation_.users()) - 1; j >= 0; --j) {
                 if (progress_[j].undecided == (j > 0 ? progress_[j - 1].undecided : 0)) continue;
-                const double width = zone_width(j, round, mse), decided = decide(j, float(width));
-                const double wrong = zones_[j].wrong(mse, width);
+                const double width = zone_width(j, round, mse), wrong = zones_[j].wrong(mse, width);
+                const double wrong_share = wrong / (wrong + zones_[j].correct(mse, width));
+                const double decided = decide({j, mse, float(width), float(wrong_share)});
                 progress_[j].undecided -= decided;
-                progress_[j].wrong += decided * wrong / (wrong + zones_[j].correct(mse, width));
+                progress_[j].wrong += decided * wrong_share;
             }
             if (progress_[user].undecided < 1e-9) return outcome;
             if (tracked_ && round > user && power_left() > kStalled * power) return outcome;
@@ -54,6 +55,7 @@ private:
 
     // p = Σ ρ·(share undecided + E·share wrong)
     float power_left() const {
+        if (priors_.given()) return priors_.power();
         double power = 1e-12;
         for (int j = 0; j < constellation_.users(); ++j) {
             const Layer& layer = constellation_.layer(j);
@@ -62,15 +64,14 @@ private:
         return float(power);
     }
 
-    bool settled() const {
+    bool settled() {
         const Grid& z = equaliser_.estimate();
         float allowance = kNegligibleDoubt * float(shape_.size());
         for (int column = 0; column < shape_.width && allowance > 0; ++column) {
             const Vec precision = 1.f / row_mse_[column];
             Vec doubt{};
-            for (size_t i = column; i < z.size(); i += shape_.width)
-                doubt += constellation_.posterior(z[i].re, precision).doubt +
-                         constellation_.posterior(z[i].im, precision).doubt;
+            for (int i = column; i < int(z.size()); i += shape_.width)
+                doubt += posterior(i, &CVec::re, precision).doubt + posterior(i, &CVec::im, precision).doubt;
             allowance -= sum(masked(shape_.delays_in(column), doubt));
         }
         return allowance > 0;
@@ -86,8 +87,26 @@ private:
         return zones_[j].interferer_width(mse, energy - 1 + overlap);
     }
 
-    // Decides user j wherever it is next in line and reliable in both dimensions. Returns that share of the grid.
-    double decide(int j, float width) {
+    // Decides a user wherever it is next in line and reliable in both dimensions. Returns that share of the grid.
+    double decide(const Priors::Rule& rule) {
+        const IntVec count = priors_.given() ? decide_with_priors(rule) : decide_by_zones(rule.user, rule.width);
+        return double(sum(to_float(count))) / shape_.size();
+    }
+
+    IntVec decide_with_priors(const Priors::Rule& rule) {
+        const Grid& estimate = equaliser_.estimate();
+        IntVec count{};
+        CVec unused{};
+        for (int i = 0; i < int(estimate.size()); ++i) {
+            CVec& rank = rule.user == constellation_.user() ? ranks_[i] : unused;
+            const IntVec now = priors_.decide(rule, i, estimate[i], depth_[i] == rule.user, belief_[i], rank);
+            depth_[i] -= now;
+            count -= now;
+        }
+        return count;
+    }
+
+    IntVec decide_by_zones(int j, float width) {
         const Layer layer = constellation_.layer(j);
         const auto reliable = [&](Vec position) {
             const Vec boundary = to_float(to_int(clamp(position + 0.5f, 1, float(layer.side - 1))));
@@ -106,7 +125,7 @@ private:
             depth_[i] -= now;  // a set mask is −1
             count -= now;
         }
-        return double(sum(to_float(count))) / shape_.size();
+        return count;
     }
 
     bool tracked_, naive_;

@@ -12,9 +12,11 @@ from .channel.response import ImpulseResponse, ResponseChannel
 from .channel.taps import apply_taps
 from .channel.tdl import TdlChannel, doppler_shift
 from .coding.ldpc import LdpcCode, LdpcDecoding
-from .detection.detect import Detection, detect
+from .detection.channel_matrix import delay_doppler_matrix
+from .detection.detect import detect
 from .detection.methods import DETECTORS
 from .detection.mlsqr import LsqrEstimate, mlsqr
+from .detection.result import Detection
 from .presets import PRESETS, Preset
 from .waveform.config import Config
 from .waveform.modulation import (
@@ -51,6 +53,7 @@ __all__ = [
     "__version__",
     "apply_taps",
     "constellation",
+    "delay_doppler_matrix",
     "demap_symbols",
     "demodulate",
     "detect",

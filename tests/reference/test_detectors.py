@@ -14,6 +14,7 @@ from otfsnoma.reference.detection.ep import expectation_propagation
 from otfsnoma.reference.detection.equaliser import Equaliser
 from otfsnoma.reference.detection.mmse_sic import mmse_sic
 from otfsnoma.reference.detection.rz import ReliabilityZones
+from otfsnoma.waveform.config import GUARDS
 
 pytestmark = pytest.mark.usefixtures("each_simd")
 
@@ -30,6 +31,8 @@ SCENES = {
     "paper, user 2": (2, lambda: preset_frames(2, 28)),
     "fast fading": (2, lambda: preset_frames(2, 38, (16, 4), "paper-15khz", 2500)),
     "odd grid, three users": (2, lambda: random_frames(otfsnoma.Config(21, 11, 5, (4, 16, 4)), 2, 6, 5e-4)),
+    "zero padding": (2, lambda: random_frames(otfsnoma.Config(21, 11, 5, guard="zp"), 2, 4, 3e-3)),
+    "one prefix": (2, lambda: random_frames(otfsnoma.Config(21, 11, 5, guard="rcp"), 2, 4, 3e-3)),
 }
 
 
@@ -54,13 +57,16 @@ def test_each_detector_matches_its_twin(detector, scene):
 
 def dense_mmse(frames):
     g, y = dense_system(frames)
-    weights = np.linalg.solve(g.conj().T @ g + frames.noise * np.eye(len(y)), g.conj().T)
-    return weights @ y, np.diag(weights @ g).real
+    weights = np.linalg.solve(g.conj().T @ g + frames.noise * np.eye(g.shape[1]), g.conj().T)
+    # With one prefix the gain also varies a little along Doppler. The detectors take each delay row's mean.
+    gain = np.diag(weights @ g).real.reshape(frames.config.doppler_bins, -1)
+    return weights @ y, np.resize(gain.mean(axis=0), gain.size)
 
 
+@pytest.mark.parametrize("guard", GUARDS)
 @given(st.integers(1, 41), st.integers(1, 11), st.integers(0, 41), st.sampled_from([0, 0.1, 2]))
-def test_mmse_equals_the_dense_solution_on_any_grid(m, n, prefix, change):
-    config = otfsnoma.Config(m, n, min(prefix, m))
+def test_mmse_equals_the_dense_solution_on_any_grid(guard, m, n, prefix, change):
+    config = otfsnoma.Config(m, n, min(prefix, m), guard=guard)
     frames = random_frames(config, 1, config.cp_length + 1, noise=0.01, change=change)
     x, gain = dense_mmse(frames)
     found = frames.detect(1, "mmse-sic", tolerance=1e-8)
@@ -75,9 +81,23 @@ def test_preconditioned_lsqr_converges_in_one_step_on_a_constant_channel(m, n):
     assert_allclose(frames.detect(1, max_rounds=1, max_steps=2).equalised[0], x / gain, atol=1e-3)
 
 
+@pytest.mark.parametrize("guard", ["zp", "rcp"])
+@pytest.mark.parametrize("detector", ["rz", "ep", "mmse-sic-matched"])
+@pytest.mark.parametrize(
+    ("m", "n", "length", "noise"), [(32, 17, 8, 0.1), (5, 35, 6, 1e-3), (40, 1, 3, 0.03), (9, 8, 1, 0.01)]
+)
+def test_the_first_round_is_the_dense_solution_without_a_prefix_per_symbol(guard, detector, m, n, length, noise):
+    frames = random_frames(otfsnoma.Config(m, n, min(m, 7), guard=guard), 1, length, noise)
+    x, gain = dense_mmse(frames)
+    z = frames.detect(1, detector, max_rounds=1, tolerance=1e-8).equalised[0]
+    assert_allclose(np.angle(z / x), 0, atol=5e-3)
+    assert np.mean(abs(x / z)) == pytest.approx(gain.mean(), rel=0.03)
+
+
+@pytest.mark.parametrize("guard", GUARDS)
 @pytest.mark.parametrize("steps", [1, 2, 3, 15])
-def test_plain_lsqr_is_scipys(steps):
-    frames = random_frames(otfsnoma.Config(13, 10, 4), 1, 5, noise=0.03)
+def test_plain_lsqr_is_scipys(guard, steps):
+    frames = random_frames(otfsnoma.Config(13, 10, 4, guard=guard), 1, 5, noise=0.03)
     x = lsqr(*dense_system(frames), np.sqrt(frames.noise), 0, 0, 0, steps)[0]
     gain = otfsnoma.mlsqr(frames.config, frames.r[0], frames.taps[0], frames.noise, max_steps=steps).gain
     assert_allclose(frames.detect(1, "rz-paper", max_rounds=1, max_steps=steps).equalised[0], x / gain, atol=1e-4)

@@ -1,9 +1,8 @@
-"""One user's receiver: checks the arguments and runs a native detector on many frames."""
+"""One user's receiver: checks the arguments and runs a detector on many frames."""
 
 from __future__ import annotations
 
-import functools
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,59 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import complex_array, integer, kernel_array, number
 from .._kernels import native
-from ..waveform.config import Config, check_channel_length, check_config
-from ..waveform.qam import bits_per_symbol, constellation, labels_to_bits
-from .methods import tuned_method
+from ..waveform.config import Config, check_config
+from ..waveform.qam import bits_per_symbol
+from .channel_matrix import check_taps
+from .methods import Method, tuned_method
+from .own import Function, check_detector, run_own
+from .result import Detection, arrays_of
 
 MAX_THREADS = 256
 
-
-@dataclass(frozen=True, eq=False)
-class Detection:
-    """What one user's receiver found. Each array starts with the frame axes of `r`.
-
-    labels:    (..., M·N) uint8, each decision's index in `constellation(qam)`.
-    equalised: (..., M·N), the unbiased estimate of the superposed symbols that the last decisions came from.
-    mse:       (...), the predicted mean of |equalised − x|²; infinite for a bad frame.
-    rounds:    (...), how often the frame was equalised; 0 for a bad frame.
-    """
-
-    config: Config
-    user: int
-    labels: NDArray[np.uint8]
-    equalised: NDArray[np.complex64]
-    mse: NDArray[np.float32]
-    rounds: NDArray[np.int32]
-
-    @property
-    def valid(self) -> NDArray[np.bool_]:
-        """(...), False for a bad frame: one that is silent or holds NaN or Inf. Its other outputs are 0."""
-        return np.asarray(self.rounds > 0)
-
-    @functools.cached_property
-    def symbols(self) -> NDArray[np.complex64]:
-        """(..., M·N), the user's unit-energy QAM points."""
-        symbols = constellation(self._qam).take(self.labels)
-        symbols[~self.valid] = 0
-        return symbols
-
-    @functools.cached_property
-    def bits(self) -> NDArray[np.uint8]:
-        """(..., M·N·log2(qam)), each 0 or 1."""
-        return labels_to_bits(self.labels, self._qam)
-
-    @functools.cached_property
-    def llr(self) -> NDArray[np.float32]:
-        """log P(1)/P(0) of each bit, shaped as `bits`. Positive means 1, as gr-fec's decoders expect."""
-        size = self.config.symbols_per_frame
-        llr = np.empty((self.mse.size, size * bits_per_symbol(self._qam)), np.float32)
-        equalised = self.equalised.reshape(-1, size)
-        native.log_likelihood_ratios(self.config, self.user, equalised, self.mse.ravel(), self.rounds.ravel(), llr)
-        return llr.reshape(*self.mse.shape, llr.shape[-1])
-
-    @property
-    def _qam(self) -> int:
-        return self.config.qam[self.user - 1]
+_Priors = list[NDArray[np.float32] | None]
 
 
 def detect(
@@ -72,53 +28,95 @@ def detect(
     taps: ArrayLike,
     noise_variance: ArrayLike,
     user: int = 1,
-    detector: str = "rz",
+    detector: str | Function = "rz",
     *,
     threads: int = 1,
     max_rounds: int | None = None,
     max_steps: int | None = None,
     tolerance: float | None = None,
+    priors: Sequence[ArrayLike | None] | None = None,
 ) -> Detection:
     """Detect one user's symbols, given the channel.
 
-    r:              (..., N·(M+cp)), the received frames.
-    taps:           (..., N·(M+cp), L), with r[n] = Σ_l taps[n, l]·s[n−l] + noise and L ≤ cp+1.
+    r:              (..., samples_per_frame), the received frames.
+    taps:           (..., samples_per_frame, L), with r[n] = Σ_l taps[n, l]·s[n−l] + noise and L ≤ cp+1;
+                    or (L,) for a channel that does not change.
     noise_variance: one value, or one per frame. It may be 0.
     user:           from 1, the strongest.
-    detector:       one of `DETECTORS`.
+    detector:       one of `DETECTORS`, or your own function(config, r, taps, noise_variance, user), itself or
+                    as "module:function". The next four arguments do not reach a function.
     threads:        how many frames to work on at once. The result does not depend on it.
     max_rounds:     the paper's K. MMSE-SIC always takes one round per user.
     max_steps:      the paper's U, the most LSQR steps in a round.
     tolerance:      the paper's ε. `rz-paper` and `rz-naive` stop LSQR at ‖y − Gx‖ ≤ ε for a channel of unit
                     gain; the others when its own error is this share of the MMSE error power.
+    priors:         for each user None, or log P(1)/P(0) of its bits, (..., M·N·log2(qam)); ±inf is a known bit.
+                    Their mean symbols are cancelled before equalising, and `Detection.llr` is then extrinsic.
     """
     user = integer("user", user, 1, check_config(config).users)
-    method = tuned_method(detector, max_rounds, max_steps, tolerance)
+    chosen = check_detector(detector)
+    method = tuned_method(chosen if isinstance(chosen, str) else "rz", max_rounds, max_steps, tolerance)
     threads = integer("threads", threads, 1, MAX_THREADS)
     r = complex_array("r", r, config.samples_per_frame)
-    taps = check_taps(config, r, taps)
-    axes, size = r.shape[:-1], config.symbols_per_frame
-    noise = _noise_per_frame(noise_variance, axes)
+    taps = check_taps(config, r.shape, taps)
+    axes = r.shape[:-1]
+    noise, known = _noise_per_frame(noise_variance, axes), _priors_per_frame(config, priors, axes)
 
-    frames = len(noise)
+    r, taps = r.reshape(len(noise), r.shape[-1]), taps.reshape(len(noise), *taps.shape[-2:])
+    if isinstance(chosen, str):
+        found = _run_native(method, threads, config, r, taps, noise, user, known)
+    else:
+        found = run_own(chosen, config, r, taps, noise, user, known)
+    if len(axes) == 1:
+        return found
+    shaped = {name: array.reshape((*axes, *array.shape[1:])) for name, array in arrays_of(found).items()}
+    return Detection(config, user, **shaped)
+
+
+def _run_native(
+    method: Method,
+    threads: int,
+    config: Config,
+    r: NDArray[Any],
+    taps: NDArray[Any],
+    noise: NDArray[np.float64],
+    user: int,
+    priors: _Priors,
+) -> Detection:
+    frames, size = len(r), config.symbols_per_frame
     labels, equalised = np.empty((frames, size), np.uint8), np.empty((frames, size), np.complex64)
     mse, rounds = np.empty(frames, np.float32), np.empty(frames, np.int32)
-    inputs = (
-        kernel_array(r).reshape(frames, r.shape[-1]),
-        kernel_array(taps).reshape(frames, *taps.shape[-2:]),
-    )
-    native.detect(config, user, method, threads, *inputs, noise, labels, equalised, mse, rounds)
-    grids = labels.reshape(*axes, size), equalised.reshape(*axes, size)
-    return Detection(config, user, *grids, mse.reshape(axes), rounds.reshape(axes))
+    extrinsic = np.empty((frames, size * bits_per_symbol(config.qam[user - 1]) if priors else 0), np.float32)
+    inputs = kernel_array(r), kernel_array(taps if taps.strides[0] else taps[:1]), noise, priors
+    native.detect(config, user, method, threads, *inputs, labels, equalised, mse, rounds, extrinsic)
+    return Detection(config, user, labels, equalised, mse, rounds, extrinsic if priors else None)
 
 
-def check_taps(config: Config, r: NDArray[Any], taps: ArrayLike) -> NDArray[Any]:
-    """Return `taps` as a complex array, if they go with `r` and fit the prefix."""
-    taps = complex_array("taps", taps)
-    if taps.shape[:-1] != r.shape or taps.shape[-1] == 0:
-        raise ValueError(f"taps must have the shape of r, {r.shape}, and then an axis of taps, not {taps.shape}")
-    check_channel_length(config, taps.shape[-1])
-    return taps
+def _priors_per_frame(config: Config, priors: Any, axes: tuple[int, ...]) -> _Priors:
+    """An entry for each user, or none at all if nothing is known."""
+    if priors is None:
+        return []
+    listed = isinstance(priors, Sequence) or (isinstance(priors, np.ndarray) and priors.ndim > 0)
+    if not listed or len(priors) != config.users:
+        given = f"{len(priors)} entries" if listed else f"a {type(priors).__name__}"
+        raise ValueError(f"priors must list an array or None for each of the {config.users} users, not {given}")
+    checked = [None if llr is None else _user_priors(config, user, llr, axes) for user, llr in enumerate(priors, 1)]
+    return checked if any(llr is not None for llr in checked) else []
+
+
+def _user_priors(config: Config, user: int, values: Any, axes: tuple[int, ...]) -> NDArray[np.float32]:
+    shape = (*axes, config.symbols_per_frame * bits_per_symbol(config.qam[user - 1]))
+    wanted = f"priors of user {user} must be real log-likelihood ratios of shape {shape}"
+    try:
+        llr = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{wanted}: {error}") from None
+    if llr.dtype.kind not in "if" or llr.shape not in (shape, shape[-1:]):
+        raise ValueError(f"{wanted}, not {llr.dtype} of {llr.shape}")
+    if np.isnan(llr).any():
+        raise ValueError(f"priors of user {user} must not be NaN; 0 means that nothing is known")
+    with np.errstate(over="ignore"):
+        return np.require(np.broadcast_to(llr, shape), np.float32, ["C", "A"]).reshape(-1, shape[-1])
 
 
 def _noise_per_frame(noise_variance: Any, axes: tuple[int, ...]) -> NDArray[np.float64]:

@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import choice, complex_array, integer, number
 from ..waveform.config import Config, check_config
-from ..waveform.modulation import remove_prefix
-from .channel_matrix import Array, ChannelMatrix, to_delay_doppler
-from .detect import check_taps
+from .channel_matrix import Array, ChannelMatrix, check_taps, to_delay_doppler
 from .methods import MAX_STEPS
 from .response import Response, approximate_response, exact_response
 
@@ -62,28 +60,36 @@ def mlsqr(
 ) -> LsqrEstimate:
     """Equalise one frame by the paper's algorithm 2, in double precision. For study; `detect` is the fast path.
 
-    r:         (N·(M+cp),), and taps (N·(M+cp), L), as for `detect`.
+    r:         (samples_per_frame,), and taps (samples_per_frame, L), as for `detect`.
     max_steps: the paper's U.
     tolerance: the paper's ε: stop at ‖y − Gx‖ ≤ ε, for a channel of unit gain.
-    mse:       "approximate", from the channel's spectrum, or "exact", for M²·N up to 2^22.
+    mse:       "approximate", from the channel's spectrum, or "exact", for M²·N up to 2^22; with one
+               prefix, for (M·N)² up to that.
     """
     r = complex_array("r", r, check_config(config).samples_per_frame)
-    taps = check_taps(config, r, taps)
+    taps = check_taps(config, r.shape, taps)
     noise = number("noise_variance", noise_variance, 0)
     limits = integer("max_steps", max_steps, 1, MAX_STEPS), number("tolerance", tolerance, 0)
     exact = choice("mse", mse, ("approximate", "exact")) == "exact"
     if r.ndim != 1:
         raise ValueError(f"r must be one frame, not shape {r.shape}")
-    if exact and config.symbols_per_frame * config.delay_bins > MAX_EXACT_VALUES:
-        raise ValueError(f'mse="exact" needs delay_bins² × doppler_bins of at most {MAX_EXACT_VALUES}')
+    chained = config.guard == "rcp"
+    if exact and config.symbols_per_frame**2 // (1 if chained else config.doppler_bins) > MAX_EXACT_VALUES:
+        size = "(delay_bins × doppler_bins)²" if chained else "delay_bins² × doppler_bins"
+        raise ValueError(f'mse="exact" needs {size} of at most {MAX_EXACT_VALUES}')
     if not (np.isfinite(r).all() and np.isfinite(taps).all()):
         raise ValueError("r and taps must be finite")
 
     channel = ChannelMatrix(config, taps)
-    x, steps = lsqr(channel, remove_prefix(config, r.astype(complex)), noise, *limits)
+    x, steps = lsqr(channel, channel.received(r), noise, *limits)
     if not steps:
         raise ValueError("r or taps is all zero, so there is nothing to equalise")
-    if exact:
+    if exact and chained:
+        blocks = (
+            _in_delay_doppler(block, channel.shape) for block in (filter_blocks(channel, noise, steps), channel.gram())
+        )
+        response = Response(*(value.reshape(channel.shape) for value in exact_response(*blocks)))
+    elif exact:
         response = exact_response(filter_blocks(channel, noise, steps), channel.gram())
     else:
         response = spectral_response(channel, noise, steps)
@@ -96,20 +102,20 @@ def lsqr(
 ) -> tuple[Array, list[Step]]:
     """LSQR on A = [H; √λ·I], which converges to (HᴴH + λI)⁻¹·Hᴴy."""
     root, scale = math.sqrt(damping), math.sqrt(channel.energy)
-    x = v = w = np.zeros_like(y)
-    u = np.stack([y, x])
+    x = v = w = np.zeros(channel.shape, complex)
+    u, u_damped = y, x
     phi_bar = beta = _norm(u)
     c, s, rho = -1.0, 0.0, 1.0
     steps: list[Step] = []
     while beta > 0 and len(steps) < max_steps:
         # Golub-Kahan bidiagonalisation
-        u = u / beta
-        v = channel.adjoint(u[0]) + root * u[1] - beta * v
+        u, u_damped = u / beta, u_damped / beta
+        v = channel.adjoint(u) + root * u_damped - beta * v
         if (alpha := _norm(v)) <= _CONVERGED * scale:
             break
         v = v / alpha
-        u = np.stack([channel.apply(v), root * v]) - alpha * u
-        beta_before, beta = beta, _norm(u)
+        u, u_damped = channel.apply(v) - alpha * u, root * v - alpha * u_damped
+        beta_before, beta = beta, math.hypot(_norm(u), _norm(u_damped))
 
         # The plane rotation, and the update of x
         rho_bar, mu = -c * alpha, s * alpha / rho
@@ -125,9 +131,10 @@ def lsqr(
 
 
 def filter_blocks(channel: ChannelMatrix, damping: float, steps: Sequence[Step]) -> Array:
-    """The blocks (N, M, M) of the matrix L for which LSQR's result is L·Hᴴy."""
-    identity = np.eye(channel.shape[1])
-    normal = channel.gram() + damping * identity
+    """The blocks, shaped as `gram`'s, of the matrix L for which LSQR's result is L·Hᴴy."""
+    gram = channel.gram()
+    identity = np.eye(gram.shape[-1])
+    normal = gram + damping * identity
     return _polynomial(steps, np.broadcast_to(identity, normal.shape), lambda v: normal @ v)
 
 
@@ -152,6 +159,11 @@ def _polynomial(steps: Sequence[Step], one: Array, times_normal: Callable[[Array
         w = v - mu * w
         x = x + tau * w
     return x
+
+
+def _in_delay_doppler(block: Array, shape: tuple[int, int]) -> Array:
+    """(F_N ⊗ I)·block·(F_N ⊗ I)ᴴ for a block (1, M·N, M·N)."""
+    return np.fft.ifft(np.fft.fft(block.reshape(shape + shape), axis=0), axis=2).reshape(block.shape)
 
 
 def _norm(x: Array) -> float:

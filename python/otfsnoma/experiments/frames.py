@@ -24,7 +24,7 @@ class Frames:
 
     labels: for each user, (frames, M·N) indices into `constellation(qam)`.
     x:      (frames, M·N), the superposed symbols.
-    r:      (frames, N·(M+cp)), the received samples, which include `noise`.
+    r:      (frames, samples_per_frame), the received samples, which include `noise`.
     """
 
     config: Config

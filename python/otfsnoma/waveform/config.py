@@ -1,4 +1,4 @@
-"""What transmitter and receivers agree on: the grid, the prefix and the users."""
+"""What transmitter and receivers agree on: the grid, the guard and the users."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ MAX_DOPPLER_BINS = 1024
 MAX_GRID_SIZE = 1 << 20
 MAX_USERS = 4
 MAX_CHANNEL_VALUES = 1 << 26
+GUARDS = ("cp", "zp", "rcp")
 
 #: The paper's SNR gap between neighbouring users.
 USER_GAP_DB = 15.0
@@ -33,10 +34,12 @@ class Config:
 
     delay_bins:   M, the samples in an OFDM symbol, up to 4096.
     doppler_bins: N, the OFDM symbols in a frame, up to 1024, with M·N up to 2^20.
-    cp_length:    samples of cyclic prefix before each OFDM symbol, up to M.
+    cp_length:    the samples in a guard, up to M.
     qam:          4, 16 or 64 for each of one to four users.
     power:        each user's share of the power, strongest first, summing to 1. The default puts the users
                   15 dB apart, or further where their constellations need it.
+    guard:        "cp", a cyclic prefix before each OFDM symbol; "zp", zeros after each; or "rcp", one cyclic
+                  prefix before the frame.
     """
 
     delay_bins: int
@@ -44,6 +47,7 @@ class Config:
     cp_length: int
     qam: tuple[int, ...]
     power: tuple[float, ...]
+    guard: str = "cp"
 
     def __init__(
         self,
@@ -52,6 +56,7 @@ class Config:
         cp_length: int = 16,
         qam: Sequence[int] = (4, 4),
         power: Sequence[float] | None = None,
+        guard: str = "cp",
     ) -> None:
         m = integer("delay_bins", delay_bins, 1, MAX_DELAY_BINS)
         n = integer("doppler_bins", doppler_bins, 1, MAX_DOPPLER_BINS)
@@ -64,6 +69,7 @@ class Config:
             cp_length=integer("cp_length", cp_length, 0, m),
             qam=orders,
             power=spaced_power(orders, USER_GAP_DB) if power is None else _shares(power, len(orders)),
+            guard=choice("guard", guard, GUARDS),
         )
         if overlaps(self.qam, self.power):
             warnings.warn(
@@ -85,8 +91,8 @@ class Config:
 
     @property
     def samples_per_frame(self) -> int:
-        """N·(M + cp), the length of a frame on the air."""
-        return self.doppler_bins * (self.delay_bins + self.cp_length)
+        """The length of a frame on the air: N·(M + cp), or N·M + cp with one prefix."""
+        return self.symbols_per_frame + self.cp_length * (1 if self.guard == "rcp" else self.doppler_bins)
 
 
 def check_config(config: Any) -> Config:
@@ -96,10 +102,10 @@ def check_config(config: Any) -> Config:
 
 
 def check_channel_length(config: Config, length: int) -> None:
-    """Refuse a channel that spills from one OFDM symbol into the next, or is too large to hold."""
+    """Refuse a channel that outlasts the guard, or is too large to hold."""
     if length > config.cp_length + 1:
         raise ValueError(
-            f"a channel of {length} taps is longer than the prefix: "
+            f"a channel of {length} taps is longer than the {'padding' if config.guard == 'zp' else 'prefix'}: "
             f"cp_length must be at least {length - 1}, not {config.cp_length}"
         )
     if config.symbols_per_frame * length > MAX_CHANNEL_VALUES:

@@ -43,38 +43,67 @@ def sfft(config: Config, grid: ArrayLike) -> NDArray[Any]:
 
 
 def ofdm_modulate(config: Config, grid: ArrayLike) -> NDArray[Any]:
-    """Time-frequency grid (..., M·N) to samples (..., N·(M+cp))."""
-    return _add_prefix(config, fft.ifft(_grid(config, "grid", grid), axis=_DELAY, norm="ortho"))
+    """Time-frequency grid (..., M·N) to samples (..., samples_per_frame)."""
+    return _add_guard(config, fft.ifft(_grid(config, "grid", grid), axis=_DELAY, norm="ortho"))
 
 
 def ofdm_demodulate(config: Config, r: ArrayLike) -> NDArray[Any]:
-    """Samples (..., N·(M+cp)) to time-frequency grid (..., M·N)."""
-    return _flat(fft.fft(remove_prefix(config, r), axis=_DELAY, norm="ortho"))
+    """Samples (..., samples_per_frame) to time-frequency grid (..., M·N)."""
+    return _flat(fft.fft(_remove_guard(config, r), axis=_DELAY, norm="ortho"))
 
 
 def modulate(config: Config, x: ArrayLike) -> NDArray[Any]:
-    """Delay-Doppler grid (..., M·N) to samples (..., N·(M+cp)).
+    """Delay-Doppler grid (..., M·N) to samples (..., samples_per_frame).
 
     This is `isfft` followed by `ofdm_modulate`, whose M-point transforms cancel.
     """
-    return _add_prefix(config, fft.ifft(_grid(config, "x", x), axis=_TIME, norm="ortho"))
+    return _add_guard(config, fft.ifft(_grid(config, "x", x), axis=_TIME, norm="ortho"))
 
 
 def demodulate(config: Config, r: ArrayLike) -> NDArray[Any]:
-    """Samples (..., N·(M+cp)) to delay-Doppler grid (..., M·N), without equalisation."""
-    return _flat(fft.fft(remove_prefix(config, r), axis=_TIME, norm="ortho"))
+    """Samples (..., samples_per_frame) to delay-Doppler grid (..., M·N), without equalisation.
+
+    With zero padding, what falls into a symbol's padding is added to its first samples, noise included.
+    """
+    return _flat(fft.fft(_remove_guard(config, r), axis=_TIME, norm="ortho"))
+
+
+def cyclic_blocks(config: Config, r: ArrayLike) -> NDArray[Any]:
+    """Samples to the blocks in which the channel acts cyclically.
+
+    They are (..., N, M) for "cp", (..., N, M+cp) with the padding for "zp", and (..., 1, M·N) for "rcp".
+    """
+    r = complex_array("r", r, check_config(config).samples_per_frame)
+    count = 1 if config.guard == "rcp" else config.doppler_bins
+    blocks = r.reshape(*r.shape[:-1], count, r.shape[-1] // count)
+    return blocks if config.guard == "zp" else blocks[..., config.cp_length :]
+
+
+def grid_of_blocks(config: Config, blocks: NDArray[Any]) -> NDArray[Any]:
+    """`cyclic_blocks` to the delay-time grid (..., N, M). Padding is dropped."""
+    data = blocks[..., : config.delay_bins] if config.guard == "zp" else blocks
+    return data.reshape(*blocks.shape[:-2], config.doppler_bins, config.delay_bins)
 
 
 def remove_prefix(config: Config, r: ArrayLike) -> NDArray[Any]:
-    """Samples (..., N·(M+cp)) to the delay-time grid (..., N, M)."""
-    r = complex_array("r", r, check_config(config).samples_per_frame)
-    symbol_length = config.delay_bins + config.cp_length
-    return r.reshape(*r.shape[:-1], config.doppler_bins, symbol_length)[..., config.cp_length :]
+    """Samples to the delay-time grid (..., N, M), by dropping the guards."""
+    return grid_of_blocks(config, cyclic_blocks(config, r))
 
 
-def _add_prefix(config: Config, delay_time: NDArray[Any]) -> NDArray[Any]:
-    prefix = delay_time[..., config.delay_bins - config.cp_length :]
-    return _flat(np.concatenate([prefix, delay_time], axis=_DELAY))
+def _remove_guard(config: Config, r: ArrayLike) -> NDArray[Any]:
+    """As `remove_prefix`, but what fell into a symbol's padding is added to its start."""
+    blocks = cyclic_blocks(config, r)
+    grid = grid_of_blocks(config, blocks)
+    if config.guard == "zp":
+        grid = grid.copy()
+        grid[..., : config.cp_length] += blocks[..., config.delay_bins :]
+    return grid
+
+
+def _add_guard(config: Config, delay_time: NDArray[Any]) -> NDArray[Any]:
+    blocks = _flat(delay_time)[..., None, :] if config.guard == "rcp" else delay_time
+    end = blocks[..., blocks.shape[-1] - config.cp_length :]
+    return _flat(np.concatenate([blocks, np.zeros_like(end)] if config.guard == "zp" else [end, blocks], axis=_DELAY))
 
 
 def _grid(config: Config, name: str, values: ArrayLike) -> NDArray[Any]:

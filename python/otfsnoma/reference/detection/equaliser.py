@@ -14,7 +14,6 @@ from ...detection.channel_matrix import Array, ChannelMatrix, to_delay_doppler, 
 from ...detection.mlsqr import lsqr, spectral_response
 from ...detection.response import Response, approximate_response
 from ...waveform.config import Config
-from ...waveform.modulation import remove_prefix
 from .constellation import JointConstellation, parts, whole
 
 #: Rounds end when the expected share of wrong decisions is below this.
@@ -53,7 +52,8 @@ class Outcome(NamedTuple):
 
 class Equaliser:
     def __init__(self, config: Config, r: Array, taps: Array, noise: float) -> None:
-        self._channel, self._y = ChannelMatrix(config, taps), remove_prefix(config, r.astype(complex))
+        self._channel = ChannelMatrix(config, taps)
+        self._y = self._channel.received(r)
         self.config, self.noise = config, noise
         #: A belief that cancels nothing.
         self.nothing = np.zeros((*self._channel.shape, 2))
@@ -69,21 +69,25 @@ class Equaliser:
         spectrum = self._channel.spectrum()
         response = approximate_response(1 / (spectrum + self.noise / power), spectrum)
         damping = np.full(self.config.delay_bins, self.noise / (power if row_power is None else row_power))
-        inverse = np.linalg.inv(self._channel.gram() + np.diag(damping))
-        x = np.einsum("nij,nj->ni", inverse, self._channel.adjoint(self._residual(belief)))
+        gram, matched = self._channel.gram(), self._channel.adjoint(self._residual(belief))
+        inverse = np.linalg.inv(gram + np.diag(np.resize(damping, gram.shape[-1])))
+        x = np.einsum("nij,nj->ni", inverse, matched.reshape(len(gram), -1)).reshape(matched.shape)
         if row_power is None:
             return self._estimate(belief, x, response, response.gain, 1)
-        diagonal = np.einsum("nmm->m", inverse).real / len(inverse)
+        diagonal = np.einsum("nmm->nm", inverse).real.reshape(x.shape).mean(axis=0)
         gain = 1 - damping * diagonal
         return self._estimate(belief, x, response, gain, self.noise * diagonal / gain / response.mse(power, self.noise))
 
     def factoring_is_cheaper(self, power: float) -> bool:
         """Whether the kernel takes the banded preconditioner, and so can have each row's gain."""
-        active, delays = self._channel.active, self.config.delay_bins
-        taps, band = len(active), min(2 * np.ptp(active), delays - 1)
-        steps = 2 + 2.5 * math.sqrt(self._channel.variation() * power / self.noise)
-        iterating = steps * (2 * taps + 2 * math.log2(delays) + 8)
-        return bool(taps**2 + 0.7 * band**2 + 2 * (2 * taps + 3 * band + 8) < iterating)
+        channel, delays, guard = self._channel, self.config.delay_bins, self.config.guard
+        taps, span, bins = len(channel.active), np.ptp(channel.active), channel.spectrum().shape[1]
+        band = min(span if guard == "zp" else 2 * span, delays - 1)
+        mismatch = channel.variation() + (guard != "cp") * channel.energy * (span / delays) ** 2 / 8
+        steps = 2 + 2.5 * math.sqrt(mismatch * power / self.noise)
+        iterating = steps * (2 * taps + 2 * math.log2(bins) * bins / delays + 8)
+        factoring = (taps**2 + 0.7 * band**2 + 2 * (2 * taps + 3 * band + 8)) * (2 if guard == "rcp" else 1)
+        return bool(factoring < iterating)
 
     def _residual(self, belief: Array) -> Array:
         return self._y - self._channel.apply(to_delay_time(whole(belief)))
