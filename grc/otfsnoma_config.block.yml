@@ -13,7 +13,7 @@ parameters:
   dtype: int
   default: '16'
 - id: cp_length
-  label: Prefix (samples)
+  label: Guard (samples)
   dtype: int
   default: '16'
 - id: users
@@ -55,22 +55,28 @@ parameters:
   dtype: real_vector
   default: 0.97, 0.03
   hide: ${ 'none' if allocation == 'manual' else 'all' }
+- id: guard
+  label: Frame Type
+  dtype: enum
+  default: cp
+  options: [cp, zp, rcp]
+  option_labels: [Prefix per symbol, Zero padding, One prefix per frame]
 
 value: >-
   ${ otfsnoma.Config(delay_bins, doppler_bins, cp_length, (qam1, qam2, qam3, qam4)[:int(users)],
-  power if allocation == 'manual' else otfsnoma.ftpa(snr_db) if allocation == 'ftpa' else None) }
+  power if allocation == 'manual' else otfsnoma.ftpa(snr_db) if allocation == 'ftpa' else None, str(guard)) }
 
 templates:
   imports: from gnuradio import otfsnoma
   var_make: >-
     self.${id} = ${id} = otfsnoma.Config(${delay_bins}, ${doppler_bins}, ${cp_length},
     [${', '.join(map(str, [qam1, qam2, qam3, qam4][:int(users)]))}],
-    ${ {'manual': '(%s)' % power, 'ftpa': 'otfsnoma.ftpa((%s))' % snr_db}.get(allocation) })
+    ${ {'manual': '(%s)' % power, 'ftpa': 'otfsnoma.ftpa((%s))' % snr_db}.get(allocation) }, '${guard}')
   callbacks:
   - >-
     self.set_${id}(otfsnoma.Config(${delay_bins}, ${doppler_bins}, ${cp_length},
     [${', '.join(map(str, [qam1, qam2, qam3, qam4][:int(users)]))}],
-    ${ {'manual': '(%s)' % power, 'ftpa': 'otfsnoma.ftpa((%s))' % snr_db}.get(allocation) }))
+    ${ {'manual': '(%s)' % power, 'ftpa': 'otfsnoma.ftpa((%s))' % snr_db}.get(allocation) }, '${guard}'))
 
 documentation: |-
   What the transmitter and the receivers agree on. Type this block's ID in the Config field of the other blocks.
@@ -84,10 +90,11 @@ documentation: |-
   Parameters:
     Delay Bins (M): samples in an OFDM symbol, up to 4096.
     Doppler Bins (N): OFDM symbols in a frame, up to 1024, with M·N up to 2^20.
-    Prefix: samples of cyclic prefix before each OFDM symbol, up to M.
+    Guard: the samples in a cyclic prefix or in a padding, up to M. It must outlast the echoes.
     Users, User 1 to 4: how many users there are, and the QAM of each. User 1 is the farthest and gets the most power.
     Power Split: Automatic puts the users 15 dB apart, or further where their constellations need it. FTPA gives each a share inversely proportional to its SNR. Only the split may change while running.
     SNRs: each user's mean SNR, for FTPA.
     Shares: each user's share of the power, strongest first, summing to 1.
+    Frame Type: a cyclic prefix before each OFDM symbol (cp, as in the paper), zeros after each (zp), or one cyclic prefix before the frame (rcp).
 
 file_format: 1

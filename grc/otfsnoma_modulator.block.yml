@@ -34,7 +34,7 @@ documentation: |-
     Delay-Doppler grids of M·N symbols; item m + M·n is delay bin m of Doppler bin n.
 
   Output:
-    Frames of N·(M + prefix) samples.
+    Frames of N·(M + guard) samples, or N·M + guard with one prefix per frame.
 
   Parameters:
     Config: the ID of an OTFS-NOMA Config block.

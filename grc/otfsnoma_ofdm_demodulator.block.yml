@@ -31,7 +31,7 @@ documentation: |-
   Removes each OFDM symbol's prefix and takes its unitary FFT. It does not equalise.
 
   Input:
-    Frames of N·(M + prefix) samples.
+    Frames of N·(M + guard) samples, or N·M + guard with one prefix per frame.
 
   Output:
     Time-frequency grids of M·N values; item m + M·n is subcarrier m of OFDM symbol n.

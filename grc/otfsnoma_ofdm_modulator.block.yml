@@ -34,7 +34,7 @@ documentation: |-
     Time-frequency grids of M·N values; item m + M·n is subcarrier m of OFDM symbol n.
 
   Output:
-    Frames of N·(M + prefix) samples.
+    Frames of N·(M + guard) samples, or N·M + guard with one prefix per frame.
 
   Parameters:
     Config: the ID of an OTFS-NOMA Config block.

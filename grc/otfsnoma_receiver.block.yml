@@ -84,7 +84,7 @@ outputs:
 asserts:
 - ${ isinstance(config, otfsnoma.Config) }
 - ${ 1 <= user <= config.users }
-- ${ detector in otfsnoma.DETECTORS }
+- ${ detector in otfsnoma.DETECTORS or ':' in detector }
 - ${ noise_variance is None or 0 <= noise_variance < float('inf') }
 - ${ max_rounds is None or max_rounds in range(1, 1001) }
 - ${ max_steps is None or max_steps in range(1, 10001) }
@@ -109,7 +109,7 @@ documentation: |-
   Detects one user's symbols, given the true channel.
 
   Input:
-    in: frames of N·(M + prefix) samples.
+    in: frames of N·(M + guard) samples, or N·M + guard with one prefix per frame.
     taps: each sample's channel taps, from the TDL Channel.
 
   Output:
@@ -119,11 +119,11 @@ documentation: |-
   Parameters:
     Config: the ID of an OTFS-NOMA Config block.
     User: from 1, the strongest.
-    Detector: rz is the paper's reliability-zone detector run to convergence, rz-paper has the paper's settings, and rz-naive its naive thresholds. mmse-sic and mmse-sic-matched are the baselines. ep is the most accurate. It may change while running.
+    Detector: rz is the paper's reliability-zone detector run to convergence, rz-paper has the paper's settings, and rz-naive its naive thresholds. mmse-sic and mmse-sic-matched are the baselines. ep is the most accurate. For your own, type module:function or file.py:function; the current folder and the flowgraph's are searched. It may change while running.
     Output: bits (one to a byte), LLRs (positive for 1, as gr-fec's decoders expect), or QAM symbols.
     Noise Variance: None follows the TDL Channel's tags.
     Most Rounds, Most LSQR Steps, Tolerance: the paper's K, U and ε. None takes the detector's own.
     Threads: how many frames to work on at once.
-    Taps Length: the vector length of the taps input. None means prefix + 1.
+    Taps Length: the vector length of the taps input. None means guard + 1.
 
 file_format: 1

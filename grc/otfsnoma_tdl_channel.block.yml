@@ -163,7 +163,7 @@ documentation: |-
   A tapped delay line of unit mean gain, with Jakes fading that changes every sample, and white noise.
 
   Input:
-    Frames of N·(M + prefix) samples. With Config set to None and no taps output, any stream of samples.
+    Frames of N·(M + guard) samples, or N·M + guard with one prefix per frame. With Config set to None and no taps output, any stream of samples.
 
   Output:
     out: the faded, noisy samples. A 'noise_variance' tag tells the receiver the noise whenever it changes.

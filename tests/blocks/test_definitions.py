@@ -10,6 +10,7 @@ from gnuradio.grc.core.platform import Platform
 from companion import ROOT
 from gnuradio import gr, otfsnoma
 from otfsnoma import DETECTORS
+from otfsnoma.waveform.config import GUARDS
 
 NAMES = sorted(path.name[len("otfsnoma_") : -len(".block.yml")] for path in (ROOT / "grc").glob("*.block.yml"))
 STREAM_BLOCKS = [
@@ -89,6 +90,7 @@ def test_valid_settings_make_a_block_with_the_ports_drawn(platform, name, parame
     [
         ({}, otfsnoma.Config()),
         ({"users": 1, "qam1": 64, "delay_bins": 30}, otfsnoma.Config(30, qam=(64,))),
+        *(({"guard": guard}, otfsnoma.Config(guard=guard)) for guard in GUARDS),
         ({"allocation": "manual"}, otfsnoma.Config(power=(0.97, 0.03))),
         ({"allocation": "manual", "power": "0.9, 0.1"}, otfsnoma.Config(power=(0.9, 0.1))),
         ({"allocation": "ftpa", "snr_db": "0, 10"}, otfsnoma.Config(power=otfsnoma.ftpa([0, 10]))),

@@ -80,8 +80,10 @@ def link(config, bits, resume=None, rate=RATE):
         (Config(qam=(4, 4, 4, 4)), RATE, 3),
         (Config(qam=(4, 64)), RATE, 150),
         (Config(512, 128), RATE, 5),
+        (Config(37, 5, 3, guard="zp"), 0.96e6, 9),
+        (Config(guard="rcp"), RATE, 9),
     ],
-    ids=["1x1", "odd", "four users", "many frames", "512x128"],
+    ids=["1x1", "odd", "four users", "many frames", "512x128", "zp", "rcp"],
 )
 def test_every_frame_arrives_with_default_buffers(config, rate, frames):
     bits, _ = transmit(config, frames)

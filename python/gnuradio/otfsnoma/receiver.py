@@ -10,8 +10,9 @@ import numpy as np
 import pmt
 
 from gnuradio import gr
-from otfsnoma import DETECTORS, Config, Detection, detect
+from otfsnoma import Config, Detection, detect
 from otfsnoma._checks import choice, number
+from otfsnoma.detection.own import Function, check_detector
 
 from ._frames import Arrays, FrameBlock, bits_port, grid_port, samples_port, taps_port
 from ._tags import BAD_FRAME, CONFIG, MSE, NOISE_VARIANCE, ROUNDS
@@ -25,6 +26,7 @@ class receiver(FrameBlock):
     The first item of each frame carries the tags `mse` and `rounds`, and `bad_frame` if it is silent or holds
     NaN or Inf. The optional second output is the equalised grid of superposed symbols.
 
+    detector:       one of `otfsnoma.DETECTORS`, or your own function, itself or as "module:function".
     output:         "bits" (one to a byte), "llr" (one float per bit, positive for 1) or "symbols".
     noise_variance: by default, that of the stream's `noise_variance` tags, which `tdl_channel` adds.
     taps_length:    the vector length of the taps input; cp_length + 1 by default.
@@ -34,7 +36,7 @@ class receiver(FrameBlock):
         self,
         config: Config,
         user: int = 1,
-        detector: str = "rz",
+        detector: str | Function = "rz",
         *,
         output: str = "bits",
         noise_variance: float | None = None,
@@ -55,6 +57,7 @@ class receiver(FrameBlock):
             max_steps=max_steps,
             tolerance=tolerance,
         )
+        detector = check_detector(detector)
         # Detecting no frames checks the tuning.
         tuned(config, np.empty((0, samples.items)), np.empty((0, samples.items, 1)), 0.0, detector=detector)
         batches = 2 if threads == 1 else 4
@@ -65,9 +68,9 @@ class receiver(FrameBlock):
         self._tagged_variance: float | None = None
         self.set_noise_variance(noise_variance)
 
-    def set_detector(self, detector: str) -> None:
-        """Change to another of `otfsnoma.DETECTORS`."""
-        self._detector = choice("detector", detector, DETECTORS)
+    def set_detector(self, detector: str | Function) -> None:
+        """Change to another detector."""
+        self._detector = check_detector(detector)
 
     def set_noise_variance(self, noise_variance: float | None) -> None:
         """Assume this noise variance, or with None follow the stream's tags."""
@@ -102,7 +105,8 @@ class receiver(FrameBlock):
         if pmt.eq(tag.key, NOISE_VARIANCE):
             self._tagged_variance = number("a noise_variance tag", value, 0)
             return
-        for name in ("delay_bins", "doppler_bins", "cp_length", "qam"):
+        value.setdefault("guard", "cp")  # a stored stream may have none
+        for name in ("delay_bins", "doppler_bins", "cp_length", "guard", "qam"):
             if value[name] != getattr(self._config, name):
                 raise ValueError(
                     f"the transmitter has {name}={value[name]}, but the receiver has "
