@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ctypes
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -21,7 +23,7 @@ MAX_FRAME_TAPS = 1 << 25
 
 # A call into Python costs as much as detecting several frames, so buffers hold two batches of about this size.
 _BATCH_ITEMS = 1 << 17
-_BATCH_BYTES = 1 << 24
+_BATCH_BYTES = 1 << 22
 _WORK_CALLED_PRODUCE = -2
 
 Arrays = Sequence[NDArray[Any]]
@@ -70,6 +72,7 @@ class FrameBlock(KeepsError, gr.basic_block):
         out_sig = gr.py_io_signature(len(outputs) - optional, len(outputs), [port.dtype for port in outputs])
         gr.basic_block.__init__(self, name, [port.dtype for port in inputs], out_sig)
         self._inputs, self._outputs = inputs, outputs
+        self._thread_state = _ThreadState()
         batch = max(2, batches * max(1, min(map(_frames_per_batch, [*inputs, *outputs]))))
         if optional < len(outputs):
             self._multiple = max(port.items for port in outputs)
@@ -86,9 +89,11 @@ class FrameBlock(KeepsError, gr.basic_block):
         # The scheduler has now sized the buffers on both sides for whole batches. From here on single
         # frames must pass, or the last ones would wait for ever.
         self.set_output_multiple(self._multiple)
+        self._thread_state.keep()
         return KeepsError.start(self)
 
     def stop(self) -> bool:
+        self._thread_state.release()
         self.set_output_multiple(self._sizing_multiple)
         return True
 
@@ -126,6 +131,21 @@ class TransformBlock(FrameBlock):
 
     def _process(self, inputs: Arrays, outputs: Arrays) -> None:
         outputs[0][:] = self._transform(self._config, inputs[0])
+
+
+class _ThreadState(threading.local):
+    """Keeps Python's state of a block's thread, which each of GNU Radio's many calls would build and destroy."""
+
+    _kept: int | None = None
+
+    def keep(self) -> None:
+        if self._kept is None:
+            self._kept = ctypes.pythonapi.PyGILState_Ensure()
+
+    def release(self) -> None:
+        if self._kept is not None:
+            ctypes.pythonapi.PyGILState_Release(self._kept)
+            self._kept = None
 
 
 def _frames_per_batch(port: Port) -> int:
