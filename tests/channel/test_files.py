@@ -40,6 +40,7 @@ def npy(array):
         'Route 66, day 2\n\ndelay_ns,doppler_hz,re,im,\n0,0,1,0,\n,,,,\n"1,250","−1,500",0,-0.1,\n',
         "sep=;\r\nDelay (µs);Doppler;Real;Imag\r\n0;0;1;0\r\n1,25;-1.500;0;-0,1\r\n".encode("cp1252"),
         "delay\tdoppler\tgain\n0\t0\t1\n1,25E-06\t-1500\t0 - 0,1i\n".encode("utf-16"),
+        "Delay,Doppler,Real,Imag\nns,Hz,-,-\n0,0,1,0\n1250,(1500),0,(0.1)\n",
         npy(PATHS),
     ],
 )
@@ -92,6 +93,7 @@ def test_each_layout_of_a_response(saved, content, snapshot_rate, expected):
         ("profile", "Pegel,Laufzeit\n0,0\n-3,1\n", "line 1 has neither"),
         ("profile", "0,O\n1e-6,-3\n", "line 1 has neither"),
         ("profile", "delay,delay_ns,power_db\n0,0,0\n", "delay twice"),
+        ("profile", "name,delay,power_db\na,0,-1\nb,1e-6,-3\nTotal,1e-6,-4\n", "line 4 is a 'Total'"),
         ("profile", b"PK\3\4", "neither CSV nor .npy"),
         ("paths", "delay,dopler,gain\n0,0,1\n", "no column doppler"),
         ("paths", "delay,doppler,real\n0,0,1\n", "no column imag"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import codecs
 import csv
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable
@@ -25,6 +26,7 @@ _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", b"\xff\x
 _DELIMITERS = ";\t|, "
 _LIKE_A_NUMBER = re.compile(r"\(?[-+]?[.,]?\d[-+\d.,' eEij()]*$|[-+]?(nan|inf)$", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/?[AV]|###+")
+_SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
 # 1,234 and 1.234 are each a thousand in one country, and about one in another.
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -74,7 +76,12 @@ def _parsed(text: str, naming: Naming) -> Table:
     for place, (line, cells) in enumerate(rows):
         if _all_numbers(cells):
             return _unnamed(rows[place:], delimiter, rows[:place])
-        if _is_header(cells, naming, rows[place + 1 : place + 2]):
+        # Headings have numbers below them, which a title does not. A row of units may come between.
+        below = rows[place + 1 : place + 3]
+        if _has_numbers(below[1:]) and not _has_numbers(below[:1]) and not any(map(naming, below[0][1])):
+            units, below, place = below[0][1], below[1:], place + 1
+            cells = [" ".join(pair) for pair in itertools.zip_longest(cells, units, fillvalue="")]
+        if _has_numbers(below[:1]) and any(map(naming, cells)):
             return _named(line, [naming(cell) for cell in cells], rows[place + 1 :], delimiter)
     raise ValueError("it has no rows of numbers")
 
@@ -110,16 +117,16 @@ def _all_numbers(cells: list[str]) -> bool:
     return all(_LIKE_A_NUMBER.match(cell) for cell in cells if cell)
 
 
-def _is_header(cells: list[str], naming: Naming, following: _Rows) -> bool:
-    """Whether a row names a column and has numbers below it, which a title does not."""
-    below = following[0][1] if following else []
-    return any(_LIKE_A_NUMBER.match(cell) for cell in below) and any(map(naming, cells))
+def _has_numbers(rows: _Rows) -> bool:
+    return any(_LIKE_A_NUMBER.match(cell) for _, cells in rows for cell in cells)
 
 
 def _named(line: int, columns: list[tuple[str, float] | None], rows: _Rows, delimiter: str) -> Table:
     for number, cells in rows:
         if any(cells[len(columns) :]):
             raise ValueError(f"line {number} has more cells than the headings of line {line}; is a comma decimal?")
+        if summary := next(filter(_SUMMARY.fullmatch, cells), None):
+            raise ValueError(f"line {number} is a {summary!r} of the others; remove it")
     places = [place for place, column in enumerate(columns) if column]
     table = {}
     for (name, factor), values in zip(filter(None, columns), _numbers(rows, places, delimiter).T, strict=True):
@@ -143,7 +150,9 @@ def _numbers(rows: _Rows, places: list[int], delimiter: str) -> NDArray[np.compl
     thousands = re.compile(rf"[-+]?[1-9]\d{{0,2}}([{'.,'.replace(point, '')}' ]\d{{3}})+(\{point}\d*)?")
     values = []
     for line, cell in cells:
-        text = re.sub(rf"[^-+\d{point}]", "", cell) if thousands.fullmatch(cell) else cell
+        text = re.sub(r"^\(([^ij]*)\)$", r"-\1", cell)  # brackets are a minus, but NumPy's around a complex number
+        if thousands.fullmatch(text):
+            text = re.sub(rf"[^-+\d{point}]", "", text)
         if point == ",":
             text = text.translate(str.maketrans(",.", ".,"))
         try:
