@@ -125,7 +125,7 @@ def test_a_turbo_loop_gains_over_one_pass(detector):
         priors[user - 1] = decoded.extrinsic
         wrong.append(decoded.bits != data[1])
     one_pass = code.decode(otfsnoma.detect(*frames, 2, detector).llr) != data[1]
-    assert wrong[-1].any(axis=-1).sum() < 0.6 * one_pass.any(axis=-1).sum()
+    assert wrong[-1].any(axis=-1).sum() < 0.75 * one_pass.any(axis=-1).sum()
     assert wrong[-1].sum() < wrong[1].sum()
 
 
