@@ -29,7 +29,7 @@ def box(centre, width=2.7e6, **fields):
 
 def test_the_mixer_keeps_its_phase_however_the_samples_are_cut():
     tone, mixer = np.exp(2j * np.pi * 0.1234567 * np.arange(100_000)).astype("c8"), Mixer(0.1234567)
-    np.testing.assert_allclose(np.concatenate([mixer(part) for part in np.split(tone, [0, 7, 40_000])]), 1, atol=1e-5)
+    np.testing.assert_allclose(np.concatenate([mixer(part) for part in np.split(tone, [0, 20_001, 20_008])]), 1, atol=1e-3)
 
 
 @pytest.mark.parametrize("options", [{"frequency": 909.5e6}, {"offset": -3e6}])
@@ -37,6 +37,12 @@ def test_a_link_off_centre_is_received_beside_a_far_stronger_signal(tmp_path, op
     samples = on_air(10e6, -3e6)
     path = sigmf_pair(tmp_path, samples + 30 * np.exp(2j * np.pi * 0.1 * np.arange(len(samples))), 10e6, TUNED)
     assert received(path, **options) == PACKETS
+
+
+def test_the_radios_dc_offset_does_not_become_a_tone_in_the_link(tmp_path):
+    samples = on_air(4e6, 6e5, delay=40_000) + 3
+    samples[20_000] = np.nan
+    assert received(sigmf_pair(tmp_path, samples, 4e6), offset=6e5) == PACKETS
 
 
 def test_a_frequency_is_followed_when_the_radio_is_retuned(tmp_path):

@@ -55,6 +55,10 @@ def test_a_pair_opens_by_any_of_its_names_in_any_encoding(tmp_path, name, encodi
     assert np.array_equal(read(tmp_path / name), SAMPLES)
 
 
+def test_a_letter_whose_second_byte_is_a_backslash(tmp_path):
+    assert Recording(pair(tmp_path, encoding="cp932", author="表示の能")).sample_rate == 4e6
+
+
 @pytest.mark.parametrize("kind", ["tar", "gztar", "xztar", "zip"])
 def test_archives(tmp_path, kind):
     pair(tmp_path / "a", PARTS.tobytes() + b"cut", "utf-8-sig")

@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -147,7 +148,10 @@ def _load_json(text: bytes) -> Any:
             return json.loads(text, strict=False)
         except UnicodeDecodeError:
             # A legacy code page garbles only descriptions, which we do not use.
-            return json.loads(text.decode("latin-1"), strict=False)
+            with suppress(ValueError):
+                return json.loads(text.decode("latin-1"), strict=False)
+            # In an East Asian one, the second byte of a letter may be a backslash.
+            return json.loads(re.sub(rb"[\x81-\xfe][\x40-\xfe]", b"?", text).decode("latin-1"), strict=False)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"the metadata is not JSON: {error}") from None
 
