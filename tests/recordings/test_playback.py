@@ -29,7 +29,8 @@ def box(centre, width=2.7e6, **fields):
 
 def test_the_mixer_keeps_its_phase_however_the_samples_are_cut():
     tone, mixer = np.exp(2j * np.pi * 0.1234567 * np.arange(100_000)).astype("c8"), Mixer(0.1234567)
-    np.testing.assert_allclose(np.concatenate([mixer(part) for part in np.split(tone, [0, 20_001, 20_008])]), 1, atol=1e-3)
+    mixed = np.concatenate([mixer(part) for part in np.split(tone, [0, 20_001, 20_008])])
+    np.testing.assert_allclose(mixed, 1, atol=1e-3)
 
 
 @pytest.mark.parametrize("options", [{"frequency": 909.5e6}, {"offset": -3e6}])

@@ -15,7 +15,7 @@ from __future__ import annotations
 import argparse
 import threading
 from collections.abc import Iterable
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Any
 
 from ..detection.methods import DETECTORS
@@ -131,9 +131,12 @@ def _receiver(args: argparse.Namespace, symbol_rate: float) -> Receiver:
 
 def _feed(reception: Reception, chunks: Iterable[Samples], live: bool) -> None:
     """Live samples do not come again, so even a second Ctrl-C keeps what they gave."""
-    with suppress(*[KeyboardInterrupt] * live):
+    try:
         for chunk in chunks:
             reception.feed(chunk)
+    except KeyboardInterrupt:
+        if not live:
+            raise
 
 
 def _report(args: argparse.Namespace, reception: Reception, symbol_rate: float, sample_rate: float) -> dict[str, Any]:
