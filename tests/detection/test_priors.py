@@ -115,18 +115,17 @@ def test_a_bits_ratio_leaves_out_its_own_prior(detector):
 @each_detector
 def test_a_turbo_loop_gains_over_one_pass(detector):
     config, code = otfsnoma.Config(power=(0.8, 0.2)), otfsnoma.LdpcCode(1536, 2048)
-    data = np.random.default_rng(0).integers(2, size=(2, 40, code.data_bits))
+    data = np.random.default_rng(0).integers(2, size=(2, 100, code.data_bits))
     s = otfsnoma.modulate(config, otfsnoma.superpose(config, otfsnoma.map_bits(code.encode(data), 4)))
     channel = otfsnoma.TdlChannel(4.95e6, snr_db=16, redraw_every=config.samples_per_frame, seed=1)
     frames = config, *channel.with_taps(s), channel.noise_variance
-    priors, wrong = [None, None], []
+    priors, lost = [None, None], []
     for user in (1, 2) * 3:
         decoded = code.decode_soft(otfsnoma.detect(*frames, user, detector, priors=priors).llr)
         priors[user - 1] = decoded.extrinsic
-        wrong.append(decoded.bits != data[1])
-    one_pass = code.decode(otfsnoma.detect(*frames, 2, detector).llr) != data[1]
-    assert wrong[-1].any(axis=-1).sum() < 0.75 * one_pass.any(axis=-1).sum()
-    assert wrong[-1].sum() < wrong[1].sum()
+        lost.append(np.any(decoded.bits != data[user - 1], axis=-1).sum())
+    one_pass = np.any(code.decode(otfsnoma.detect(*frames, 2, detector).llr) != data[1], axis=-1).sum()
+    assert lost[-1] < lost[1] < 0.6 * one_pass
 
 
 @each_detector
