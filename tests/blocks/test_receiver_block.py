@@ -46,6 +46,18 @@ def test_outputs_and_tags_are_those_of_the_array_api(detector, output, chunk):
     assert not out.tagged("bad_frame")
 
 
+def matched(config, r, taps, noise_variance, user):
+    return detect(config, r, taps, noise_variance, user, "mmse-sic-matched").symbols
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_an_own_detector_runs_in_the_block(as_text):
+    r, taps = faded(transmit(CONFIG, 5)[1], 25)
+    block = blocks.receiver(CONFIG, 2, f"{__name__}:matched" if as_text else matched, noise_variance=0.003)
+    [out] = run_block(block, [r, taps])
+    np.testing.assert_array_equal(out.items, detect(CONFIG, r, taps, 0.003, 2, "mmse-sic-matched").bits.ravel())
+
+
 def test_the_tuning_reaches_the_detector():
     r, taps = faded(transmit(CONFIG, 4)[1], 20)
     tuning = {"max_rounds": 2, "max_steps": 3, "tolerance": 0.5, "threads": 2}

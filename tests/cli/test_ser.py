@@ -43,7 +43,22 @@ def test_table_and_files(tmp_path, capsys):
     rates = [float(part) for word in lines[3][4:] for part in word.strip("()").split(",")]
     columns = [rate + part for rate in ("ser", "ber") for part in ("", "_low", "_high")]
     assert rates == pytest.approx([first[column] for column in columns], rel=0.05)
-    assert lines[-2][-3:] == ["bound", f"{results.snr_at(0.1)[1]['snr_db']:.2f}", "dB"]
+
+
+def test_a_crossing_comes_with_its_interval_or_with_what_to_run(capsys):
+    common = "--user 1 --detector ep --target-ser 0.1"
+    assert ser(f"{common} --snr 2 12") == 0
+    advice = capsys.readouterr().out.splitlines()[-2]
+    assert advice.startswith("SER 0.1 with ep: too uncertain to give; run --snr=")
+    assert ser(f"{common} --out fine {advice.split('; run ')[1]}") == 0
+    [found] = Results.load("fine.json").snr_at(0.1)
+    assert "with ep: {snr_db:.2f} dB ({snr_low:.1f} to {snr_high:.1f})".format(**found) in capsys.readouterr().out
+
+
+def test_the_frame_type_and_the_channel_error_are_kept():
+    assert ser("--snr 20 --user 1 --guard rcp --channel-error 0.01 --compare all --out run") == 0
+    sweep = Results.load("run.json").sweep
+    assert (sweep.guard, sweep.channel_error) == ("rcp", 0.01)
 
 
 def test_json_report_is_what_python_gives(capsys):
@@ -96,6 +111,9 @@ def test_the_users_own_files_are_left_alone(tmp_path, name, capsys):
         ("--speed -3", "speed"),
         ("--power 0.5 0.2", "sum to 1"),
         ("--user 3", "users"),
+        ("--channel-error -1", "channel_error"),
+        ("--detector zf", "MODULE:FUNCTION"),
+        ("--detector absent:mine", "No module named 'absent'"),
         ("--max-frames 2.5", "--max-frames"),
         ("--frame-errors -1", "frame_errors"),
         ("--target-ser 0", "--target-ser"),

@@ -68,6 +68,17 @@ def test_a_killed_worker_changes_no_count(cluster, tmp_path, monkeypatch, capsys
     assert on_cluster["complete"]
 
 
+def test_workers_get_an_own_detector_from_the_clients_folder(cluster, tmp_path, monkeypatch):
+    (folder := tmp_path / "client").mkdir()
+    (folder / "far_helper.py").write_text("import otfsnoma\ndef run(*frames): return otfsnoma.detect(*frames)")
+    (folder / "far_own.py").write_text("import far_helper\ndef mine(*frames): return far_helper.run(*frames)")
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    sweep = Sweep(10, users=1, detectors=["rz", "far_own:mine"], max_frames=50)
+    ours, own = simulate(sweep, scheduler=cluster[0].scheduler.address).rows
+    assert own["symbol_errors"] == ours["symbol_errors"] > 0
+
+
 def test_another_release_or_a_lost_scheduler_ends_the_run(cluster, tmp_path, monkeypatch):
     client, scheduler, _ = cluster
     address, sweep = client.scheduler.address, Sweep(20, detectors="rz", frame_errors=None, max_frames=10**6)

@@ -9,7 +9,8 @@ from scipy.stats import norm
 
 import otfsnoma
 from otfsnoma.experiments import Sweep, comparisons, simulate
-from otfsnoma.experiments.frames import draw_frames
+from otfsnoma.experiments.frames import draw_frames, with_channel_error
+from otfsnoma.waveform.config import GUARDS
 
 
 class NoFading:
@@ -79,10 +80,34 @@ def test_ofdm_gets_no_diversity_and_a_floor_from_doppler(doppler, snr_db):
     assert row["ber"] == pytest.approx(rayleigh_q((1 - leakage) / (leakage + 10 ** (-snr_db / 10))), rel=0.15)
 
 
+def test_ofdm_keeps_its_prefix_whatever_the_frame_type():
+    small = {"delay_bins": 16, "doppler_bins": 4, "users": 1, "detectors": "ep", "max_frames": 50}
+    runs = [simulate(Sweep(10, guard=guard, comparisons="ofdm", **small), workers=1).rows for guard in GUARDS]
+    assert len({ep["symbol_errors"] for ep, _ in runs}) == 3
+    assert len({ofdm["symbol_errors"] for _, ofdm in runs}) == 1
+
+
+def test_the_channel_error_has_its_variance_in_the_taps_that_are_used():
+    channel = otfsnoma.TdlChannel(4.95e6, seed=1)
+    frames = draw_frames(otfsnoma.Config(16, 1), channel, 20, 1000, np.random.SeedSequence(1))
+    taps, noise = with_channel_error(frames, 0.04, np.random.SeedSequence(2)).known
+    assert np.mean(np.sum(abs(taps - frames.taps) ** 2, axis=-1)) == pytest.approx(0.04, rel=0.03)
+    assert np.array_equal(taps == 0, frames.taps == 0) and noise == pytest.approx(0.05)
+
+
+def test_a_channel_error_leaves_the_floor_of_theory_but_not_for_the_bound():
+    flat = {"delay_bins": 4, "doppler_bins": 2, "cp_length": 0, "delay_spread": 0, "doppler": 0, "qam": [4]}
+    curves = {"detectors": "mmse-sic", "comparisons": ("bound", "oma", "ofdm"), "frame_errors": None}
+    rows = simulate(Sweep(80, channel_error=0.1, **flat, **curves), workers=1).rows
+    floor = pytest.approx(rayleigh_q(1 / 0.1), rel=0.1)
+    assert [row["ber"] for row in rows] == [floor, 0, floor, floor]
+
+
 @pytest.mark.parametrize(("delay_bins", "cp_length"), [(7, 4), (3, 3)])
 @pytest.mark.parametrize("user", [1, 2])
-def test_bound_matches_a_dense_genie(delay_bins, cp_length, user):
-    config = otfsnoma.Config(delay_bins, 5, cp_length, qam=(4, 16), power=(0.85, 0.15))
+@pytest.mark.parametrize("guard", GUARDS)
+def test_bound_matches_a_dense_genie(delay_bins, cp_length, user, guard):
+    config = otfsnoma.Config(delay_bins, 5, cp_length, qam=(4, 16), power=(0.85, 0.15), guard=guard)
     channel = otfsnoma.TdlChannel(1e6, "B", 6e-7, 30e3, seed=3)
     assert channel.length == 4
     frames = draw_frames(config, channel, 8, 16, np.random.SeedSequence(2))
@@ -92,11 +117,12 @@ def test_bound_matches_a_dense_genie(delay_bins, cp_length, user):
         for share, qam, labels in zip(config.power, config.qam, pairs.T, strict=True)
     )
     impulses = otfsnoma.modulate(config, np.eye(config.symbols_per_frame))
+    observe = (lambda r: r) if guard == "zp" else (lambda r: otfsnoma.demodulate(config, r))
     expected = []
     for x, r, taps, sent in zip(frames.x, frames.r, frames.taps, frames.labels[user - 1], strict=True):
         responses = otfsnoma.apply_taps(impulses, np.broadcast_to(taps, (len(x), *taps.shape)))
-        columns = otfsnoma.demodulate(config, responses)
-        residual = otfsnoma.demodulate(config, r) - x @ columns
+        columns = observe(responses)
+        residual = observe(r) - x @ columns
         distance = np.linalg.norm(residual + (x[:, None] - joint)[..., None] * columns[:, None], axis=-1)
         wrong = pairs[distance.argmin(axis=1), user - 1] ^ sent
         expected.append([np.count_nonzero(wrong), sum(int(label).bit_count() for label in wrong)])

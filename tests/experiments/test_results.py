@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from otfsnoma import __version__
 from otfsnoma.experiments import Results, Sweep, simulate
 
 STORED = Path(__file__).with_name("results-v1.json")
@@ -22,6 +23,14 @@ def test_a_version_1_file_opens():
         assert row == pytest.approx(expected)
 
 
+def test_a_version_1_file_resumes_but_not_as_another_frame_type(tmp_path):
+    path, stored = tmp_path / "old.json", Results.load(STORED)
+    path.write_text(json.dumps({**json.loads(STORED.read_text()), "otfsnoma_version": __version__}))
+    assert simulate(stored.sweep, path).rows == stored.rows
+    with pytest.raises(ValueError, match="guard cp, not zp"):
+        simulate(dataclasses.replace(stored.sweep, guard="zp"), path)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_again_by_an_editor_opens(tmp_path, encoding):
     (tmp_path / "a.json").write_text(STORED.read_text(), encoding, newline="\r\n")
@@ -31,7 +40,7 @@ def test_a_file_saved_again_by_an_editor_opens(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda content: content.update(format_version=2), "format_version is 2"),
+        (lambda content: content.update(format_version=3), "format_version is 3"),
         (lambda content: content.update(format="other"), "format is not otfsnoma-ser"),
         (lambda content: content.pop("rows"), "lacks 'rows'"),
         (lambda content: content["rows"].pop(), "has 5 rows"),
@@ -65,7 +74,7 @@ def test_csv_lines_hold_every_parameter(tmp_path):
     lines = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
     assert [float(line["ser"]) for line in lines] == [row["ser"] for row in results.rows]
     assert [line["snr_db"] for line in lines[::2]] == ["10.0", "20.0", "60.0"]
-    assert (lines[0]["format_version"], lines[0]["qam"], lines[0]["seed"]) == ("1", "4 16", "7")
+    assert (lines[0]["format_version"], lines[0]["qam"], lines[0]["seed"]) == ("2", "4 16", "7")
     absent = {field.name for field in dataclasses.fields(Sweep)} - set(lines[0])
     assert absent == {"users", "detectors", "comparisons"}  # the user and curve columns give these
 

@@ -17,7 +17,7 @@ from ..experiments import draw_figures
 from ..experiments.figures import FULL_FRAMES, QUICK_FRAMES
 from ..experiments.storage import fingerprint
 from ._output import Status, print_json
-from ._runs import DEFAULT_FOLDER, add_run_flags, count, resumable
+from ._runs import DEFAULT_FOLDER, add_preset_flag, add_run_flags, count, resumable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="FOLDER", help=f"default: one for these parameters in {DEFAULT_FOLDER}/"
     )
+    add_preset_flag(parser)
     add_run_flags(parser)
 
 

@@ -8,16 +8,14 @@ Examples:
   otfsnoma ser --snr 10:25:2.5 --user 1 --detector rz ep --compare bound
   otfsnoma ser --snr 40 --user 2 --qam 16 16 --doppler 500:2500:500 --out doppler
   otfsnoma ser --snr 25 --power 0.8 0.2 --power 0.9 0.1 --power 0.97 0.03
+  otfsnoma ser --snr 10:20:5 --guard rcp --channel-error 0.01 --detector rz my_module:mine
 """
 
 from __future__ import annotations
 
 import argparse
 import dataclasses
-import math
-import os
 import sys
-from pathlib import Path
 from typing import Any
 
 from .._checks import number, positive
@@ -26,14 +24,33 @@ from ..channel.tdl import doppler_shift
 from ..detection.methods import DETECTORS
 from ..experiments import COMPARISONS, Results, Sweep, simulate
 from ..experiments.plots import describe, grouped, layout, title
-from ..experiments.results import SUFFIXES, as_document
-from ..experiments.storage import check_unclaimed, fingerprint
-from ..experiments.sweep import MAX_POINTS
+from ..experiments.results import as_document
+from ..experiments.storage import check_unclaimed
+from ..experiments.sweep import as_parameters, fingerprints
 from ..presets import PRESETS
+from ..waveform.config import GUARDS
 from ._output import Status, print_json, print_table
-from ._runs import DEFAULT_FOLDER, add_run_flags, count, resumable
+from ._runs import (
+    DEFAULT_FOLDER,
+    add_preset_flag,
+    add_run_flags,
+    count,
+    crossing_text,
+    joined,
+    number_range,
+    rate_text,
+    result_paths,
+    resumable,
+)
 
 _UNITS = {"snr_db": "dB", "doppler": "Hz", "power": "power"}
+
+
+class _Detectors(tuple[str, ...]):
+    """The choices of --detector, which take in any own function."""
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or ":" in str(name)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="NAME", help=f"{out} (default: {DEFAULT_FOLDER}/)")
     add("--plot", choices=("ser", "ber"), default="ser", help="the rate to plot (default: ser)")
     add("--target-ser", type=float, default=1e-3, metavar="SER", help="report the SNR at it (default: 1e-3)")
+    add_preset_flag(parser)
     add_run_flags(parser)
 
 
@@ -56,9 +74,9 @@ def _add_sweep_flags(parser: argparse.ArgumentParser) -> None:
     values: dict[str, Any] = {"nargs": "+", "action": "extend"}
     per_user: dict[str, Any] = {"nargs": "+", "action": "append"}
     add = group.add_argument
-    add("--snr", **values, type=_range, metavar="DB", help="at the user's receiver (default: 10:40:5)")
-    motion.add_argument("--doppler", **values, type=_range, metavar="HZ", help="maximum shift (default: 1000)")
-    motion.add_argument("--speed", **values, type=_range, metavar="KM/H", help="at the preset's 5.9 GHz")
+    add("--snr", **values, type=number_range, metavar="DB", help="at the user's receiver (default: 10:40:5)")
+    motion.add_argument("--doppler", **values, type=number_range, metavar="HZ", help="maximum shift (default: 1000)")
+    motion.add_argument("--speed", **values, type=number_range, metavar="KM/H", help="at the preset's 5.9 GHz")
     add(
         "--qam",
         **per_user,
@@ -68,8 +86,9 @@ def _add_sweep_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--power", **per_user, type=float, metavar="SHARE", help="likewise (default: users 15 dB apart)")
     add("--user", **values, type=int, dest="users", metavar="USER", help="whom to measure (default: all)")
-    add("--detector", **values, choices=(*DETECTORS, "all"), dest="detectors", metavar="NAME",
-        help=f"{', '.join(DETECTORS)} or all (default: rz ep mmse-sic)")  # fmt: skip
+    detectors = _Detectors((*DETECTORS, "all", "MODULE:FUNCTION"))
+    add("--detector", **values, choices=detectors, dest="detectors", metavar="NAME",
+        help=f"{', '.join(detectors)} for your own (default: rz ep mmse-sic)")  # fmt: skip
     add("--compare", **values, choices=(*COMPARISONS, "all"), dest="comparisons", metavar="NAME",
         help="bound (matched filter), oma (orthogonal OTFS), ofdm (one-tap OFDM-NOMA) or all")  # fmt: skip
 
@@ -78,7 +97,9 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("changes to the preset and the detectors").add_argument
     add("--delay-bins", type=int, metavar="M", help="samples in an OFDM symbol")
     add("--doppler-bins", type=int, metavar="N", help="OFDM symbols in a frame")
-    add("--cp-length", type=int, metavar="SAMPLES", help="the cyclic prefix")
+    add("--cp-length", type=int, metavar="SAMPLES", help="the length of a guard")
+    add("--guard", choices=GUARDS, help="a prefix per symbol (the default), zero padding, or one prefix per frame")
+    add("--channel-error", type=float, metavar="VARIANCE", help="of the taps that receivers get, over the mean gain")
     add("--sample-rate", type=float, metavar="HZ", help="samples per second")
     add("--profile", choices=PROFILES, help="the TDL profile")
     add("--delay-spread", type=float, metavar="SECONDS", help="the RMS delay spread")
@@ -91,7 +112,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     sweep = _sweep(args)
     number("--target-ser", positive("--target-ser", args.target_ser), 0, 1)
-    record, *others = paths = _paths(args.out, sweep)
+    record, *others = paths = result_paths(args.out, "ser", {**as_parameters(sweep), **fingerprints(sweep)})
     check_unclaimed(record, others)
     with resumable(record):
         results = simulate(sweep, record, workers=args.workers, scheduler=args.scheduler, progress=not args.quiet)
@@ -106,72 +127,36 @@ def run(args: argparse.Namespace) -> int:
     return Status.DONE
 
 
-def _range(text: str) -> list[float]:
-    """One number, or START:STOP:STEP with STOP included."""
-    try:
-        if ":" not in text:
-            return [float(text)]
-        start, stop, step = map(float, text.split(":"))
-        steps = math.floor((stop - start) / step + 1e-9)
-    except (ValueError, ArithmeticError):
-        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor START:STOP:STEP") from None
-    if not 0 <= steps < MAX_POINTS:
-        raise argparse.ArgumentTypeError(f"{text!r} must step from START to STOP in 1 to {MAX_POINTS} values")
-    return [round(start + index * step, 9) for index in range(steps + 1)]
-
-
 def _sweep(args: argparse.Namespace) -> Sweep:
     """Flags that are named as Sweep's fields pass straight through."""
     fields = {field.name for field in dataclasses.fields(Sweep)}
     given = {name: value for name, value in vars(args).items() if name in fields and value is not None}
-    given["snr_db"] = _joined(args.snr or [_range("10:40:5")])
+    given["snr_db"] = joined(args.snr or [number_range("10:40:5")])
     if args.doppler:
-        given["doppler"] = _joined(args.doppler)
+        given["doppler"] = joined(args.doppler)
     if args.speed:
-        given["doppler"] = [doppler_shift(speed, PRESETS[args.preset].carrier) for speed in _joined(args.speed)]
+        given["doppler"] = [doppler_shift(speed, PRESETS[args.preset].carrier) for speed in joined(args.speed)]
     for name, every in (("detectors", DETECTORS), ("comparisons", COMPARISONS)):
         if "all" in given.get(name, ()):
-            given[name] = every
+            given[name] = [*every, *(other for other in given[name] if other != "all")]
     if args.frame_errors == 0:
         given["frame_errors"] = None
     return Sweep(preset=args.preset, **given)
 
 
-def _joined(ranges: list[list[float]]) -> list[float]:
-    return [value for values in ranges for value in values]
-
-
-def _paths(out: str | None, sweep: Sweep) -> list[Path]:
-    name = DEFAULT_FOLDER if out is None else Path(out)
-    if out is None or out.endswith(("/", os.sep)) or name.is_dir():
-        name /= f"ser-{fingerprint(dataclasses.asdict(sweep))}"
-    elif name.suffix.lower() in SUFFIXES:
-        name = name.with_suffix("")
-    return [name.with_name(name.name + suffix) for suffix in SUFFIXES]
-
-
 def _print_tables(results: Results, target: float) -> None:
     """A table for each of the plot's panels, with the SNRs at which its curves reach the target."""
     x, panels = layout(results.rows)
-    crossings = grouped(results.snr_at(target), ("user", "qam", "power", "doppler"))
     for key, rows in panels.items():
         print(title(key))
         print_table([_UNITS[x], "curve", "frames", "bad", "SER (95%)", "BER (95%)"], (_line(row, x) for row in rows))
-        reached = [row for row in crossings.get(key, ()) if row["snr_db"] is not None]
-        if reached:
-            print(f"SER {target:g} at:", ", ".join(f"{row['curve']} {row['snr_db']:.2f} dB" for row in reached))
+        lines = grouped(rows, ["curve"]).values() if x == "snr_db" else ()
+        for line in lines:
+            if text := crossing_text(line, "ser", target):
+                print(f"SER {target:g} with {line[0]['curve']}: {text}")
         print()
 
 
 def _line(row: dict[str, Any], x: str) -> list[object]:
     counts = row["frames"], row["frames_in_error"]
-    return [describe(row[x]), row["curve"], *counts, _rate(row, "ser"), _rate(row, "ber")]
-
-
-def _rate(row: dict[str, Any], rate: str) -> str:
-    value, low, high = (_short(row[rate + part]) for part in ("", "_low", "_high"))
-    return f"{value} ({low},{high})"
-
-
-def _short(rate: float) -> str:
-    return f"{rate:.1e}".replace("e-0", "e-") if rate else "0"
+    return [describe(row[x]), row["curve"], *counts, rate_text(row, "ser"), rate_text(row, "ber")]

@@ -8,6 +8,7 @@ import functools
 import importlib
 import inspect
 import math
+import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -27,6 +28,7 @@ from .result import Detection, arrays_of, blank_detection
 Function = Callable[..., Any]
 
 _ARGUMENTS = "config", "r", "taps", "noise_variance", "user"
+_NOT_USERS = f"{Path(__file__).parents[1]}{os.sep}", f"{Path(inspect.__file__).parent}{os.sep}"
 
 
 def check_detector(detector: Any, parameter: str = "detector") -> str | Function:
@@ -82,25 +84,21 @@ def run_own(
 
 
 @contextlib.contextmanager
-def blamed_on(name: str, kind: type[Exception]) -> Iterator[None]:
+def blamed_on(name: str, kind: type[Exception], what: str = "raised") -> Iterator[None]:
     """Turn whatever the block raises into an error that names the detector, and the line of its own code."""
     try:
         yield
     except (Exception, SystemExit) as error:
-        places = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
+        places = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users(frame.filename)]
         where = f" ({places[-1].filename}, line {places[-1].lineno})" if places else ""
-        raise kind(f"detector {name} raised {type(error).__name__}: {error}{where}") from error
+        raise kind(f"detector {name} {what} {type(error).__name__}: {error}{where}") from error
 
 
-def is_installed(file: str) -> bool:
-    """Whether a source file belongs to Python, to an installed library or to otfsnoma."""
-    path = Path(file)
-    ours, pythons = Path(__file__).parents[1], Path(inspect.__file__).parent
-    return ours in path.parents or pythons in path.parents or bool({"site-packages", "dist-packages"} & {*path.parts})
-
-
-def _is_users(file: str) -> bool:
-    return not is_installed(file) and not file.startswith("<frozen")
+def is_users(file: str) -> bool:
+    """Whether a source file belongs to none of Python, an installed library and otfsnoma."""
+    if file.startswith(("<frozen", *_NOT_USERS)):
+        return False
+    return "site-packages" not in file and "dist-packages" not in file
 
 
 def _imported(name: str) -> Function:

@@ -12,7 +12,7 @@ from scipy import fft
 
 from ..detection.detect import detect
 from ..waveform.config import Config
-from ..waveform.modulation import modulate, ofdm_demodulate, ofdm_modulate, remove_prefix
+from ..waveform.modulation import cyclic_blocks, grid_of_blocks, modulate, ofdm_demodulate, ofdm_modulate
 from ..waveform.power import joint_levels, spaced_power
 from ..waveform.qam import bits_per_symbol, half_spacing
 from .frames import Frames, count_errors, superpose_labels
@@ -21,16 +21,20 @@ from .frames import Frames, count_errors, superpose_labels
 def matched_filter_bound(frames: Frames, user: int) -> NDArray[np.int64]:
     """A receiver that is told the superposed symbols at every grid position but the one that it decides.
 
-    For G's column g it sees x + gᴴw/‖g‖².
+    For G's column g it sees x + gᴴw/‖g‖². It has the true channel in any case.
     """
     config = frames.config
-    noise = remove_prefix(config, frames.noise)
-    matched, energy = np.zeros_like(noise), np.zeros((len(noise), config.delay_bins), np.float32)
-    for delay, tap in enumerate(_cyclic_taps(frames)):
+    noise, taps = cyclic_blocks(config, frames.noise), _cyclic_taps(config, frames.taps)
+    matched, power = np.zeros_like(noise), np.zeros(noise.shape, np.float32)
+    for delay, tap in enumerate(taps):
         if tap.any():
             matched += np.roll(tap.conj() * noise, -delay, axis=-1)
-            energy += np.roll((tap.real**2 + tap.imag**2).mean(axis=1), -delay, axis=-1)
-    error = fft.fft(matched, axis=1, norm="ortho") / energy[:, None]
+            power += np.roll(tap.real**2 + tap.imag**2, -delay, axis=-1)
+    energy = grid_of_blocks(config, power).mean(axis=1, keepdims=True)
+    if config.guard == "rcp" and len(taps) > config.delay_bins:  # an echo of M samples meets the symbol's next copy
+        overlap = grid_of_blocks(config, taps[0].conj() * taps[-1]).mean(axis=1, keepdims=True)
+        energy = energy + 2 * (overlap * np.exp(-2j * np.pi * fft.fftfreq(config.doppler_bins))[:, None]).real
+    error = fft.fft(grid_of_blocks(config, matched), axis=1, norm="ortho") / energy
     estimate = frames.x + error.reshape(frames.x.shape)
     return count_errors(frames.labels[user - 1], _nearest_joint_point(config, estimate, user))
 
@@ -44,15 +48,15 @@ def orthogonal_access(frames: Frames, user: int) -> NDArray[np.int64]:
     config = dataclasses.replace(frames.config, power=spaced_power(frames.config.qam))
     x = superpose_labels(config, frames.labels)
     r = frames.receive(modulate(config, x))
-    estimate = detect(config, r, frames.taps, frames.noise_variance, config.users, "ep").equalised
+    estimate = detect(config, r, *frames.known, config.users, "ep").equalised
     order = math.prod(config.qam)
     return count_errors(_gray_labels(x, order), _gray_labels(estimate, order))
 
 
 def ofdm_noma(frames: Frames, user: int) -> NDArray[np.int64]:
-    """The same superposed symbols on OFDM subcarriers, each divided by its own gain."""
+    """The same superposed symbols on OFDM subcarriers, each divided by its own gain. The guard must be "cp"."""
     config = frames.config
-    mean_taps = np.moveaxis(_cyclic_taps(frames).mean(axis=-1), 0, -1)
+    mean_taps = np.moveaxis(_cyclic_taps(config, frames.known[0]).mean(axis=-1), 0, -1)
     gains = fft.fft(mean_taps, config.delay_bins).reshape(frames.x.shape)
     y = ofdm_demodulate(config, frames.receive(ofdm_modulate(config, frames.x)))
     estimate = np.divide(y, gains, out=np.zeros_like(y), where=gains != 0)
@@ -68,10 +72,10 @@ def symbol_bits(config: Config, user: int, curve: str) -> int:
     return sum(map(bits_per_symbol, config.qam if curve == "oma" else [config.qam[user - 1]]))
 
 
-def _cyclic_taps(frames: Frames) -> NDArray[np.complex64]:
-    """The taps past each prefix, as (L, frames, N, M). A delay of a whole symbol is the same as none."""
-    size = frames.config.delay_bins
-    taps = remove_prefix(frames.config, np.moveaxis(frames.taps, -1, 0)).copy()
+def _cyclic_taps(config: Config, taps: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    """The taps of `cyclic_blocks`, as (L, frames, blocks, rows). A delay of a whole block is the same as none."""
+    taps = cyclic_blocks(config, np.moveaxis(taps, -1, 0)).copy()
+    size = taps.shape[-1]
     if len(taps) > size:
         taps[0] += taps[size]
     return taps[:size]

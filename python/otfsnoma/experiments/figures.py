@@ -10,7 +10,7 @@ from ..detection.methods import DETECTORS
 from ..waveform.config import USER_GAP_DB
 from . import engine, storage
 from .mse_error import MseErrors
-from .results import SUFFIXES, Results, as_document, resume
+from .results import SUFFIXES, Results, checkpoint, resume
 from .sweep import MAX_FRAMES, Sweep
 from .workers import choose_pool
 
@@ -49,9 +49,9 @@ def draw_figures(
     errors = MseErrors(frames, seed, first)
 
     def save() -> None:
-        storage.checkpoint(first, errors.document())
+        errors.checkpoint(first)
         for path, results in rates.items():
-            storage.checkpoint(path, as_document(results))
+            checkpoint(results, path)
 
     tallies: list[engine.Tally] = [*errors.tallies]
     tallies += (tally for results in rates.values() for tally in results._tallies)

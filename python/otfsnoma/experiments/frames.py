@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -25,6 +26,7 @@ class Frames:
     labels: for each user, (frames, M·N) indices into `constellation(qam)`.
     x:      (frames, M·N), the superposed symbols.
     r:      (frames, samples_per_frame), the received samples, which include `noise`.
+    known:  the taps and the noise variance that a receiver is given.
     """
 
     config: Config
@@ -34,6 +36,7 @@ class Frames:
     noise: NDArray[np.complex64]
     noise_variance: float
     r: NDArray[np.complex64]
+    known: tuple[NDArray[np.complex64], float]
 
     def receive(self, s: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """What would have arrived had `s` been sent: the same fading and the same noise."""
@@ -49,7 +52,20 @@ def draw_frames(config: Config, channel: TdlChannel, snr_db: float, count: int, 
     labels = [rng.integers(qam, size=(count, config.symbols_per_frame), dtype=np.uint8) for qam in config.qam]
     x = superpose_labels(config, labels)
     r, taps = channel.with_taps(modulate(config, x))
-    return Frames(config, labels, x, taps, noise, variance, r + noise)
+    return Frames(config, labels, x, taps, noise, variance, r + noise, (taps, variance))
+
+
+def with_channel_error(frames: Frames, variance: float, seed: np.random.SeedSequence) -> Frames:
+    """Give the receivers taps with a Gaussian error that is fixed within a frame, and shared among the taps in use.
+
+    What the error leaves of a signal of unit power acts as noise of its variance, so they are told that too.
+    """
+    if not variance:
+        return frames
+    used = frames.taps.any(axis=1, keepdims=True)
+    error = np.random.default_rng(seed).standard_normal((len(used), 1, 2 * used.shape[-1]), np.float32).view("c8")
+    error *= used * np.sqrt(variance / 2 / np.maximum(used.sum(axis=-1, keepdims=True), 1))
+    return dataclasses.replace(frames, known=(frames.taps + error, frames.noise_variance + variance))
 
 
 def superpose_labels(config: Config, labels: list[NDArray[np.uint8]]) -> NDArray[np.complex64]:

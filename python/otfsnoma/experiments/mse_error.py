@@ -17,7 +17,7 @@ from ..waveform.config import Config
 from . import plots, storage
 from .frames import draw_frames
 
-_FORMAT = "otfsnoma-mse-error"
+_FORMAT = storage.Format("otfsnoma-mse-error", 1)
 _CONFIG = Config(delay_bins=4, doppler_bins=4, cp_length=1)
 _SNR_DB = 15.0
 _SPEEDS = (45.0, 90.0, 180.0, 270.0, 360.0, 450.0)
@@ -39,6 +39,9 @@ class MseErrors:
 
     def document(self) -> storage.Document:
         return storage.document(_FORMAT, self._parameters, [tally.row() for tally in self.tallies])
+
+    def checkpoint(self, path: Path) -> None:
+        storage.checkpoint(path, _FORMAT, self.document())
 
     def save(self, path: Path) -> None:
         """Write the numbers as .csv, or the plot."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import io
+import itertools
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..detection.methods import METHODS
 from . import storage
@@ -21,24 +22,31 @@ Key = tuple[tuple[str, Any], ...]
 
 MAX_PANELS = 24
 
-_STYLES = {
-    **{name: method.style for name, method in METHODS.items()},
-    "bound": ("black", ".--"),
-    "oma": ("#777777", "+-."),
-    "ofdm": ("#777777", "*:"),
-}
-_AXIS_LABELS = {
-    "snr_db": "SNR (dB)",
-    "doppler": "Maximum Doppler shift (Hz)",
-    "power": "User 1's power share",
-}
-_TITLES = {
-    "user": "User {}",
-    "qam": "{}-QAM",
-    "power": "power {}",
-    "doppler": "{} Hz",
-    "snr_db": "{} dB",
-}
+
+class Scheme(NamedTuple):
+    """How to lay out the rows of one kind of experiment.
+
+    axes:   the label of each column that may run along the x axis, in order of preference.
+    titles: a format for each column that tells points apart.
+    styles: the colour and the line of each known curve.
+    """
+
+    axes: Mapping[str, str]
+    titles: Mapping[str, str]
+    styles: Mapping[str, tuple[str, str]]
+
+
+SYMBOL_ERRORS = Scheme(
+    {"snr_db": "SNR (dB)", "doppler": "Maximum Doppler shift (Hz)", "power": "User 1's power share"},
+    {"user": "User {}", "qam": "{}-QAM", "power": "power {}", "doppler": "{} Hz", "snr_db": "{} dB"},
+    {
+        **{name: method.style for name, method in METHODS.items()},
+        "bound": ("black", ".--"),
+        "oma": ("#777777", "+-."),
+        "ofdm": ("#777777", "*:"),
+    },
+)
+_SPARE_STYLES = ("#882255", "P-"), ("#332288", "X-"), ("#999933", "p-"), ("#44AA99", "h-"), ("#AA4499", "<-")
 
 
 def grouped(rows: Iterable[Row], columns: Sequence[str]) -> dict[Key, list[Row]]:
@@ -50,29 +58,32 @@ def grouped(rows: Iterable[Row], columns: Sequence[str]) -> dict[Key, list[Row]]
 
 
 def describe(value: Any) -> str:
-    """A number, or one for each user, in short."""
-    return "/".join(f"{item:.4g}" for item in value) if isinstance(value, tuple) else f"{value:g}"
+    """A number or a name, or one for each user, in short."""
+    if isinstance(value, tuple):
+        return "/".join(item if isinstance(item, str) else f"{item:.4g}" for item in value)
+    return value if isinstance(value, str) else f"{value:g}"
 
 
-def title(parameters: Iterable[tuple[str, Any]]) -> str:
-    return ", ".join(_TITLES[column].format(describe(value)) for column, value in parameters)
+def title(parameters: Iterable[tuple[str, Any]], scheme: Scheme = SYMBOL_ERRORS) -> str:
+    return ", ".join(scheme.titles[column].format(describe(value)) for column, value in parameters)
 
 
-def layout(rows: list[Row]) -> tuple[str, dict[Key, list[Row]]]:
+def layout(rows: list[Row], scheme: Scheme = SYMBOL_ERRORS) -> tuple[str, dict[Key, list[Row]]]:
     """The column that has most values, and the rows grouped by all the other parameters."""
-    layouts = {x: grouped(rows, [column for column in _TITLES if column != x]) for x in _AXIS_LABELS}
+    layouts = {x: grouped(rows, [column for column in scheme.titles if column != x]) for x in scheme.axes}
     return min(layouts.items(), key=lambda item: len(item[1]))
 
 
-def error_rates(rows: list[Row], rate: str) -> Figure:
-    x, groups = layout(rows)
+def error_rates(rows: list[Row], rate: str, label: str, scheme: Scheme = SYMBOL_ERRORS) -> Figure:
+    """The column `rate` on a log scale, with bars from `rate`_low to `rate`_high."""
+    x, groups = layout(rows, scheme)
     panels = list(groups.items())
     if len(panels) > MAX_PANELS:
         warnings.warn(f"the plot shows only the first {MAX_PANELS} of {len(panels)} panels", stacklevel=3)
     figure, axes = _panels(min(len(panels), MAX_PANELS))
     for panel, (key, members) in zip(axes, panels, strict=False):
-        _draw_curves(panel, members, x, rate)
-        panel.set(title=title(key), xlabel=_AXIS_LABELS[x], ylabel=rate.upper())
+        _draw_curves(panel, members, x, rate, scheme)
+        panel.set(title=title(key, scheme), xlabel=scheme.axes[x], ylabel=label)
     frames = " to ".join(f"{n:,}" for n in sorted({f(row["frames"] for row in rows) for f in (min, max)}))
     note = f"{frames} frames per point. Bars: {CONFIDENCE:.0%} intervals. Points with no errors are left out."
     figure.supxlabel(note, fontsize="small", color="#555555")
@@ -114,14 +125,16 @@ def _panels(count: int) -> tuple[Figure, list[Any]]:
     return figure, axes
 
 
-def _draw_curves(panel: Any, rows: list[Row], x: str, rate: str) -> None:
+def _draw_curves(panel: Any, rows: list[Row], x: str, rate: str, scheme: Scheme) -> None:
     def place(row: Row) -> float:
         return float(row[x][0] if x == "power" else row[x])
 
+    spare, lines = itertools.cycle(_SPARE_STYLES), {}
     for line in grouped(rows, ["curve"]).values():
-        colour, style = _STYLES[line[0]["curve"]]
+        name = line[0]["curve"]
+        colour, style = scheme.styles.get(name) or next(spare)
         rates = [row[rate] or math.nan for row in line]
-        panel.plot(list(map(place, line)), rates, style, color=colour, markersize=4.5, label=line[0]["curve"])
+        [lines[name]] = panel.plot(list(map(place, line)), rates, style, color=colour, markersize=4.5, label=name)
         for row in line:
             if row[rate]:
                 limits = row[f"{rate}_low"], row[f"{rate}_high"]
@@ -133,4 +146,6 @@ def _draw_curves(panel: Any, rows: list[Row], x: str, rate: str) -> None:
     first, last = min(map(place, rows)), max(map(place, rows))
     margin = 0.03 * (last - first) or 1.0
     panel.set_xlim(first - margin, last + margin)
-    panel.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    # Matplotlib hides a label that starts with an underscore.
+    names = [f" {name}" if name.startswith("_") else name for name in lines]
+    panel.legend(list(lines.values()), names, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import dataclasses
-import itertools
-import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._checks import choice, number, positive
 from .._version import __version__
+from ..detection.methods import DETECTORS
 from . import engine, plots, storage
-from .sweep import Sweep, curves, points
+from .crossings import crossing
+from .own_detectors import OwnDetector
+from .sweep import Sweep, as_parameters, curves, fingerprints, points
 from .tally import ErrorTally
 from .workers import choose_pool
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 SUFFIXES = (".json", ".csv", ".png", ".pdf")
 
-_FORMAT = "otfsnoma-ser"
+_FORMAT = storage.Format("otfsnoma-ser", 2, added={"guard": "cp", "channel_error": 0.0})
 
 
 class Results:
@@ -32,13 +32,19 @@ class Results:
             raise ValueError(f"sweep must be an otfsnoma.experiments.Sweep, not {sweep!r}")
         self.sweep = sweep
         self._tallies = [ErrorTally(sweep, point) for point in points(sweep)]
-        self._version = __version__
+        self._version, self._fingerprints = __version__, fingerprints(sweep)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Results:
-        """Read a JSON file of results, finished or not."""
+        """Read a JSON file of results, finished or not. Own detectors come as names, and nothing is imported."""
         with storage.reading(Path(path), _FORMAT) as content:
-            return cls(Sweep(**content["parameters"]))._restore(content)
+            names = content["parameters"]["detectors"]
+            detectors = [name if name in DETECTORS else OwnDetector(name) for name in names]
+            results = cls(Sweep(**{**content["parameters"], "detectors": detectors}))._restore(content)
+            results._fingerprints = {
+                name: str(content["fingerprints"][name]) for name in names if name not in DETECTORS
+            }
+            return results
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -46,18 +52,19 @@ class Results:
         return [row for tally in self._tallies for row in tally.rows()]
 
     def snr_at(self, ser: float) -> list[dict[str, Any]]:
-        """Where each curve first falls to `ser`: dicts of qam, power, user, doppler, curve and snr_db.
+        """Where each curve first falls to `ser`: dicts of the point and curve, with snr_db, snr_low and snr_high.
 
         log(SER) is interpolated between the points on either side. Without two such points that both have
-        errors, snr_db is None.
+        errors, snr_db is None. The other two are its 95% limits, which also allow for the distance between the
+        points; one is None if the sweep does not reach it.
         """
         number("ser", positive("ser", ser), 0, 1)
         lines = plots.grouped(self.rows, ("qam", "power", "user", "doppler", "curve"))
-        return [{**dict(key), "snr_db": _crossing(rows, ser)} for key, rows in lines.items()]
+        return [{**dict(key), **crossing(rows, "ser", ser)._asdict()} for key, rows in lines.items()]
 
     def plot(self, rate: str = "ser") -> Figure:
         """A Matplotlib figure of "ser" or "ber", against SNR, Doppler or power: whichever has most values."""
-        return plots.error_rates(self.rows, choice("rate", rate, ("ser", "ber")))
+        return plots.error_rates(self.rows, choice("rate", rate, ("ser", "ber")), rate.upper())
 
     def save(self, path: str | os.PathLike[str], rate: str = "ser") -> None:
         """Write a .json or .csv file, or the plot of `rate` as .png or .pdf."""
@@ -91,17 +98,20 @@ def simulate(
     """Measure a sweep. The counts depend on the sweep alone: not on the workers, nor on interruptions.
 
     path:      a .json file that keeps the counts as they grow. A run resumes from it, and refuses a file
-               made with other parameters.
+               made with other parameters, or with an own detector that has changed since.
     workers:   how many local processes to use; None is one for each core.
     scheduler: the address of a Dask scheduler to use in their place.
     progress:  show progress and time left on stderr.
     """
     pool = choose_pool(workers, scheduler)
     results = Results(sweep) if path is None else resume(sweep, Path(path))
+    for name in sweep.detectors:
+        if isinstance(name, OwnDetector) and not name.runnable:
+            raise ValueError(f"a result file holds only the name of detector {name}: give Sweep the function again")
 
     def save() -> None:
         if path is not None:
-            storage.checkpoint(Path(path), as_document(results))
+            checkpoint(results, Path(path))
 
     engine.run(results._tallies, pool, save, progress)
     return results
@@ -115,18 +125,14 @@ def resume(sweep: Sweep, path: Path) -> Results:
     if not path.exists():
         return results
     with storage.reading(path, _FORMAT) as content:
-        storage.check_same_run(content, dataclasses.asdict(sweep))
+        storage.check_same_run(content, as_parameters(sweep), results._fingerprints)
         return results._restore(content)
 
 
+def checkpoint(results: Results, path: Path) -> None:
+    storage.checkpoint(path, _FORMAT, as_document(results))
+
+
 def as_document(results: Results, leave_out: tuple[str, ...] = ()) -> storage.Document:
-    parameters = {key: value for key, value in vars(results.sweep).items() if key not in leave_out}
-    return storage.document(_FORMAT, parameters, results.rows, results._version)
-
-
-def _crossing(rows: list[dict[str, Any]], ser: float) -> float | None:
-    for above, below in itertools.pairwise(rows):
-        if above["ser"] and below["ser"] and above["ser"] > ser >= below["ser"]:
-            share = math.log(above["ser"] / ser) / math.log(above["ser"] / below["ser"])
-            return float(above["snr_db"] + share * (below["snr_db"] - above["snr_db"]))
-    return None
+    parameters = {key: value for key, value in as_parameters(results.sweep).items() if key not in leave_out}
+    return storage.document(_FORMAT, parameters, results.rows, results._version, results._fingerprints)

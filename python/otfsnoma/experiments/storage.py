@@ -7,25 +7,42 @@ import csv
 import hashlib
 import io
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._files import replacing
 from .._version import __version__
 
-FORMAT_VERSION = 1
-
 Document = dict[str, Any]
 
 
-def document(kind: str, parameters: dict[str, Any], rows: list[dict[str, Any]], version: str = __version__) -> Document:
+class Format(NamedTuple):
+    """A kind of result file. Every version up to `version` can be read.
+
+    added: the parameters that an earlier version lacks, with the values that its runs had.
+    """
+
+    name: str
+    version: int
+    added: Mapping[str, Any] = {}
+
+
+def document(
+    kind: Format,
+    parameters: dict[str, Any],
+    rows: list[dict[str, Any]],
+    version: str = __version__,
+    fingerprints: Mapping[str, str] | None = None,
+) -> Document:
+    """`fingerprints` stand for the user's own code that the counts depend on, by name."""
     return {
-        "format": kind,
-        "format_version": FORMAT_VERSION,
+        "format": kind.name,
+        "format_version": kind.version,
         "otfsnoma_version": version,
         "complete": all(row["complete"] for row in rows),
         "parameters": parameters,
+        **({} if fingerprints is None else {"fingerprints": dict(fingerprints)}),
         "rows": rows,
     }
 
@@ -39,11 +56,11 @@ def write_json(path: Path, content: Document) -> None:
     write(path, (json.dumps(content, indent=1) + "\n").encode())
 
 
-def checkpoint(path: Path, content: Document) -> None:
+def checkpoint(path: Path, kind: Format, content: Document) -> None:
     """Write a run's counts so far, unless another run has taken the file in the meantime."""
     if path.exists():
-        with reading(path, content["format"]) as stored:
-            check_same_run(stored, content["parameters"])
+        with reading(path, kind) as stored:
+            check_same_run(stored, content["parameters"], content.get("fingerprints"))
     write_json(path, content)
 
 
@@ -70,26 +87,34 @@ def write(path: Path, data: bytes) -> None:
 
 
 @contextlib.contextmanager
-def reading(path: Path, kind: str) -> Iterator[Document]:
+def reading(path: Path, kind: Format) -> Iterator[Document]:
     """Yield a file's content. A fault that the block finds in it is reported with the file's name."""
     data = path.read_bytes()
     try:
         content = json.loads(data)
-        if not isinstance(content, dict) or content.get("format") != kind:
-            raise ValueError(f"its format is not {kind}")
-        if content["format_version"] != FORMAT_VERSION:
-            raise ValueError(f"its format_version is {content['format_version']!r}, not {FORMAT_VERSION}")
+        if not isinstance(content, dict) or content.get("format") != kind.name:
+            raise ValueError(f"its format is not {kind.name}")
+        if (version := content["format_version"]) not in range(1, kind.version + 1):
+            raise ValueError(f"its format_version is {version!r}, and this release reads up to {kind.version}")
+        content["parameters"] = {**kind.added, **content["parameters"]}
         yield content
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"cannot use the results in {path}: {cause}") from None
 
 
-def check_same_run(content: Document, parameters: dict[str, Any]) -> None:
+def check_same_run(
+    content: Document, parameters: dict[str, Any], fingerprints: Mapping[str, str] | None = None
+) -> None:
     """Refuse to carry on from counts that other parameters or other code made."""
     stored = {"otfsnoma_version": content["otfsnoma_version"], **content["parameters"]}
     wanted = json.loads(json.dumps({"otfsnoma_version": __version__, **parameters}))
     changes = [f"{key} {stored[key]}, not {value}" for key, value in wanted.items() if stored[key] != value]
+    # A function that failed before its first count may be mended.
+    before = content.get("fingerprints", {}) if any(row["frames"] for row in content["rows"]) else {}
+    changes += [
+        f"another version of {name}" for name, now in (fingerprints or {}).items() if before.get(name, now) != now
+    ]
     if changes:
         raise ValueError(f"they are for {'; '.join(changes)}. Choose another output, or remove that one")
 

@@ -12,10 +12,12 @@ import numpy as np
 from .._checks import choice, integer, number, positive
 from ..channel.profiles import PROFILES
 from ..channel.tdl import TdlChannel
-from ..detection.methods import DETECTORS, MAX_ROUNDS, MAX_STEPS
+from ..detection.methods import MAX_ROUNDS, MAX_STEPS
+from ..detection.own import Function
 from ..presets import PRESETS
 from ..waveform.config import Config, check_channel_length
 from .comparisons import COMPARISONS
+from .own_detectors import OwnDetector, detector_names
 
 T = TypeVar("T")
 
@@ -44,11 +46,13 @@ class Sweep:
     qam:          an order for each user, such as (4, 16).
     power:        a share for each user, such as (0.9, 0.1). None is `Config`'s default split.
     users:        whose receivers to measure. None is all.
-    detectors:    from `DETECTORS`.
+    detectors:    from `DETECTORS`, or your own functions, themselves or as "module:function".
     comparisons:  from `COMPARISONS`.
     frame_errors: a point stops once every curve has this many frames in error. None runs to `max_frames`.
     max_frames:   the most frames at a point.
     seed:         fixes data, fading and noise.
+    channel_error: the variance of the error in the taps that receivers are given, summed over the taps, for a channel
+                  of unit gain. It is drawn anew for each frame, and detectors count it as noise.
 
     The rest are as in `Config`, `TdlChannel` and `detect`.
     """
@@ -73,6 +77,8 @@ class Sweep:
     max_rounds: int | None
     max_steps: int | None
     tolerance: float | None
+    guard: str
+    channel_error: float
 
     def __init__(
         self,
@@ -83,7 +89,7 @@ class Sweep:
         qam: Sequence[int] | Sequence[Sequence[int]] | None = None,
         power: Sequence[float] | Sequence[Sequence[float]] | None = None,
         users: int | Iterable[int] | None = None,
-        detectors: str | Iterable[str] = ("rz", "ep", "mmse-sic"),
+        detectors: str | Function | Iterable[str | Function] = ("rz", "ep", "mmse-sic"),
         comparisons: str | Iterable[str] = (),
         frame_errors: int | None = 1000,
         max_frames: int = 10_000,
@@ -98,12 +104,15 @@ class Sweep:
         max_rounds: int | None = None,
         max_steps: int | None = None,
         tolerance: float | None = None,
+        guard: str | None = None,
+        channel_error: float = 0.0,
     ) -> None:
         base = PRESETS[choice("preset", preset, PRESETS)]
         grid = Config(
             _given(delay_bins, base.config.delay_bins),
             _given(doppler_bins, base.config.doppler_bins),
             _given(cp_length, base.config.cp_length),
+            guard=_given(guard, base.config.guard),
         )
         rate = positive("sample_rate", _given(sample_rate, base.sample_rate))
         orders = _per_user_axis("qam", _given(qam, base.config.qam), lambda name, x: integer(name, x, 1))
@@ -114,7 +123,7 @@ class Sweep:
             qam=orders,
             power=None if power is None else _per_user_axis("power", power, positive),
             users=None if users is None else _axis("users", users, integer, 1, fewest_users),
-            detectors=_names("detectors", detectors, DETECTORS),
+            detectors=detector_names(_listed(detectors)),
             comparisons=_names("comparisons", comparisons, COMPARISONS),
             frame_errors=None if frame_errors is None else integer("frame_errors", frame_errors, 1),
             max_frames=integer("max_frames", max_frames, 1, MAX_FRAMES),
@@ -129,6 +138,8 @@ class Sweep:
             max_rounds=None if max_rounds is None else integer("max_rounds", max_rounds, 1, MAX_ROUNDS),
             max_steps=None if max_steps is None else integer("max_steps", max_steps, 1, MAX_STEPS),
             tolerance=None if tolerance is None else number("tolerance", tolerance, 0, 1e6),
+            guard=grid.guard,
+            channel_error=number("channel_error", channel_error, 0, 1),
         )
         if not curves(self):
             raise ValueError("detectors and comparisons must not both be empty")
@@ -140,10 +151,22 @@ def curves(sweep: Sweep) -> tuple[str, ...]:
     return sweep.detectors + sweep.comparisons
 
 
+def as_parameters(sweep: Sweep) -> dict[str, Any]:
+    """The sweep as a result file keeps it."""
+    return {**vars(sweep), "detectors": tuple(map(str, sweep.detectors))}
+
+
+def fingerprints(sweep: Sweep) -> dict[str, str]:
+    """Those of the own detectors, as they are now."""
+    return {
+        str(name): name.fingerprint() for name in sweep.detectors if isinstance(name, OwnDetector) and name.runnable
+    }
+
+
 def points(sweep: Sweep) -> list[Point]:
     """The sweep's points, with SNR varying fastest."""
     configs = (
-        Config(sweep.delay_bins, sweep.doppler_bins, sweep.cp_length, qam, power)
+        Config(sweep.delay_bins, sweep.doppler_bins, sweep.cp_length, qam, power, sweep.guard)
         for qam in sweep.qam
         for power in sweep.power or [None]
     )
@@ -160,15 +183,17 @@ def points(sweep: Sweep) -> list[Point]:
     return listed
 
 
-def channel(sweep: Sweep, doppler: float, seed: np.random.SeedSequence | None = None) -> TdlChannel:
-    """The sweep's channel without noise, drawn anew for each frame."""
+def channel(
+    sweep: Sweep, doppler: float, seed: np.random.SeedSequence | None = None, frame: int | None = None
+) -> TdlChannel:
+    """The sweep's channel without noise, drawn anew for each frame of so many samples."""
     return TdlChannel(
         sweep.sample_rate,
         sweep.profile,
         sweep.delay_spread,
         doppler,
         fractional_delays=sweep.fractional_delays,
-        redraw_every=sweep.doppler_bins * (sweep.delay_bins + sweep.cp_length),
+        redraw_every=frame,
         seed=seed,
     )
 
@@ -180,7 +205,7 @@ def _given(value: T | None, default: T) -> T:
 def _listed(values: Any) -> list[Any]:
     if isinstance(values, np.ndarray):
         values = values.tolist()
-    if isinstance(values, str) or not isinstance(values, Iterable):
+    if isinstance(values, str) or callable(values) or not isinstance(values, Iterable):
         return [values]
     return list(itertools.islice(values, MAX_POINTS + 1))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +14,8 @@ from .._checks import integer
 from ..detection.detect import detect
 from .comparisons import RECEIVERS, symbol_bits
 from .counts import Counts
-from .frames import Frames, count_errors, draw_frames
+from .frames import Frames, count_errors, draw_frames, with_channel_error
+from .own_detectors import OwnDetector
 from .sweep import Point, Sweep, channel, curves
 
 # Frames are drawn in blocks, each from a seed of its own, so any worker can make any frame. Changing the
@@ -46,7 +48,8 @@ class ErrorTally:
         return min(limit, self.frames + max(0, target - fewest) * (self.frames + 1) // (fewest + 1))
 
     def task(self, start: int) -> tuple[Callable[[], NDArray[np.int64]], int]:
-        step = _BLOCKS_PER_TASK * self._block
+        slow = any(isinstance(name, OwnDetector) for name in self._sweep.detectors)
+        step = (1 if slow else _BLOCKS_PER_TASK) * self._block
         stop = min(self._sweep.max_frames, (start // step + 1) * step)
         return functools.partial(_errors, self._sweep, self._point, self._block, start, stop), stop
 
@@ -100,11 +103,20 @@ def _errors(sweep: Sweep, point: Point, block: int, start: int, stop: int) -> ND
     """Return (curves, stop − start, 2): the wrong symbols and bits in each of those frames."""
     errors = []
     for index in range(start // block, (stop - 1) // block + 1):
-        # The seed leaves out SNR, Doppler and power, so that neighbouring points differ in those alone.
-        fading, rest = np.random.SeedSequence(sweep.seed, spawn_key=(point.user, index)).spawn(2)
-        frames = draw_frames(point.config, channel(sweep, point.doppler, fading), point.snr_db, block, rest)
-        errors.append([_receive(sweep, frames, point.user, curve) for curve in curves(sweep)])
+        frames = prefixed = _draw(sweep, point, block, index)
+        if sweep.guard != "cp" and "ofdm" in sweep.comparisons:  # OFDM has a prefix per symbol in any case
+            prefixed = _draw(sweep, point._replace(config=dataclasses.replace(point.config, guard="cp")), block, index)
+        errors.append(
+            [_receive(sweep, prefixed if curve == "ofdm" else frames, point.user, curve) for curve in curves(sweep)]
+        )
     return np.concatenate(errors, axis=1)[:, start % block :][:, : stop - start]
+
+
+def _draw(sweep: Sweep, point: Point, block: int, index: int) -> Frames:
+    # The seed leaves out SNR, Doppler and power, so that neighbouring points differ in those alone.
+    fading, rest, error = np.random.SeedSequence(sweep.seed, spawn_key=(point.user, index)).spawn(3)
+    air = channel(sweep, point.doppler, fading, point.config.samples_per_frame)
+    return with_channel_error(draw_frames(point.config, air, point.snr_db, block, rest), sweep.channel_error, error)
 
 
 def _receive(sweep: Sweep, frames: Frames, user: int, curve: str) -> NDArray[np.int64]:
@@ -113,10 +125,9 @@ def _receive(sweep: Sweep, frames: Frames, user: int, curve: str) -> NDArray[np.
     detection = detect(
         frames.config,
         frames.r,
-        frames.taps,
-        frames.noise_variance,
+        *frames.known,
         user,
-        curve,
+        curve.named_function() if isinstance(curve, OwnDetector) else curve,
         max_rounds=sweep.max_rounds,
         max_steps=sweep.max_steps,
         tolerance=sweep.tolerance,

@@ -15,6 +15,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
 from typing import Any, Protocol
 
+from threadpoolctl import threadpool_limits
+
 from .._checks import integer
 from .._version import __version__
 
@@ -66,7 +68,29 @@ class _Processes:
         return _TASKS_PER_WORKER * self._workers
 
     def submit(self, task: Callable[[], Any]) -> Future[Any]:
-        return self._executor.submit(task)
+        return self._executor.submit(_Interruptible.run, task)
+
+
+class _Interruptible:
+    """A worker's Ctrl-C, which drops its tasks however slow they are, but never cuts a result short."""
+
+    working = stopped = False
+
+    @classmethod
+    def run(cls, task: Callable[[], Any]) -> Any:
+        try:
+            cls.working = True
+            if cls.stopped:
+                raise KeyboardInterrupt
+            return task()
+        finally:
+            cls.working = False
+
+    @classmethod
+    def stop(cls, *_: Any) -> None:
+        cls.stopped = True
+        if cls.working:
+            raise KeyboardInterrupt
 
 
 class _Cluster:
@@ -136,8 +160,11 @@ def _cores() -> int:
 
 
 def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent process, and end with it even if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Keep to one core and off stdout, and end with the parent process even if it is killed."""
+    heeded = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    signal.signal(signal.SIGINT, _Interruptible.stop if heeded else signal.SIG_IGN)
+    threadpool_limits(1)
+    sys.stdout = sys.stderr
     parent = multiprocessing.parent_process()
     assert parent is not None
 
