@@ -74,8 +74,10 @@ def layout(rows: list[Row], scheme: Scheme = SYMBOL_ERRORS) -> tuple[str, dict[K
     return min(layouts.items(), key=lambda item: len(item[1]))
 
 
-def error_rates(rows: list[Row], rate: str, label: str, scheme: Scheme = SYMBOL_ERRORS) -> Figure:
-    """The column `rate` on a log scale, with bars from `rate`_low to `rate`_high."""
+def error_rates(
+    rows: list[Row], rate: str, label: str, scheme: Scheme = SYMBOL_ERRORS, remarks: Sequence[str] = ()
+) -> Figure:
+    """The column `rate` on a log scale, with bars from `rate`_low to `rate`_high. `remarks` go beneath."""
     x, groups = layout(rows, scheme)
     panels = list(groups.items())
     if len(panels) > MAX_PANELS:
@@ -86,7 +88,7 @@ def error_rates(rows: list[Row], rate: str, label: str, scheme: Scheme = SYMBOL_
         panel.set(title=title(key, scheme), xlabel=scheme.axes[x], ylabel=label)
     frames = " to ".join(f"{n:,}" for n in sorted({f(row["frames"] for row in rows) for f in (min, max)}))
     note = f"{frames} frames per point. Bars: {CONFIDENCE:.0%} intervals. Points with no errors are left out."
-    figure.supxlabel(note, fontsize="small", color="#555555")
+    figure.supxlabel("\n".join([note, " ".join(remarks)]).strip(), fontsize="small", color="#555555")
     return figure
 
 
@@ -146,6 +148,6 @@ def _draw_curves(panel: Any, rows: list[Row], x: str, rate: str, scheme: Scheme)
     first, last = min(map(place, rows)), max(map(place, rows))
     margin = 0.03 * (last - first) or 1.0
     panel.set_xlim(first - margin, last + margin)
-    # Matplotlib hides a label that starts with an underscore.
-    names = [f" {name}" if name.startswith("_") else name for name in lines]
+    # A file's folder is left out, and Matplotlib would hide a label that starts with an underscore.
+    names = [name.rpartition("/")[2].lstrip("_") if ".py:" in name or name[0] == "_" else name for name in lines]
     panel.legend(list(lines.values()), names, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

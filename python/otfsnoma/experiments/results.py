@@ -64,7 +64,10 @@ class Results:
 
     def plot(self, rate: str = "ser") -> Figure:
         """A Matplotlib figure of "ser" or "ber", against SNR, Doppler or power: whichever has most values."""
-        return plots.error_rates(self.rows, choice("rate", rate, ("ser", "ber")), rate.upper())
+        rate, sweep = choice("rate", rate, ("ser", "ber")), self.sweep
+        remarks = [f"Frame type {sweep.guard}."] if sweep.guard != "cp" else []
+        remarks += [f"Channel error variance {sweep.channel_error:g}."] if sweep.channel_error else []
+        return plots.error_rates(self.rows, rate, rate.upper(), remarks=remarks)
 
     def save(self, path: str | os.PathLike[str], rate: str = "ser") -> None:
         """Write a .json or .csv file, or the plot of `rate` as .png or .pdf."""
