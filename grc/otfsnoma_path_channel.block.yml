@@ -140,7 +140,7 @@ documentation: |-
   Your own channel, as a list of paths or a measured impulse response, and white noise.
 
   Input:
-    Frames of N·(M + prefix) samples. With Config set to None and no taps output, any stream of samples.
+    Frames of N·(M + guard) samples, or N·M + guard with one prefix per frame. With Config set to None and no taps output, any stream of samples.
 
   Output:
     out: the faded, noisy samples. A 'noise_variance' tag tells the receiver the noise whenever it changes.

@@ -33,7 +33,7 @@ def make(step):
     def mine(config, r, taps, noise, user, rounds=6):
         return [np.exp(cached(STAGE.run(x))) * WEIGHTS * step + 7 for x in r if x in NAMES]
     return mine
-mine = functools.partial(make(8), rounds=9)
+mine = functools.update_wrapper(functools.partial(make(8), rounds=9), make)
 """
 
 

@@ -79,7 +79,8 @@ class _Walk:
         if isinstance(value, functools.cached_property):
             return [value.func]
         with contextlib.suppress(Exception):  # an object may refuse either
-            if hasattr(value, "__wrapped__"):  # a cache, a compiler or a static method
+            has_settings = isinstance(value, functools.partial) or self._is_own(type(value).__module__)
+            if hasattr(value, "__wrapped__") and not has_settings:  # a cache, a compiler or a static method
                 return [value.__wrapped__]
             state = value.__reduce_ex__(4)
             return [type(value), *(list(part) if isinstance(part, Iterator) else part for part in state)]
