@@ -10,6 +10,8 @@
 #include <string>
 #include <type_traits>
 
+#include "core/simd.h"
+
 namespace otfsnoma {
 
 namespace py = pybind11;
@@ -25,11 +27,18 @@ void bind(py::module_& module);
 }
 namespace link {
 void bind(py::module_& module);
-}
+void bind_samples(py::module_& module);
+}  // namespace link
 
 inline void require(bool condition, const std::string& message) {
     if (!condition) throw std::invalid_argument(message);
 }
+
+// While it lives, Python's other threads run, and denormal numbers count as zero.
+struct Unlocked {
+    py::gil_scoped_release gil;
+    FlushDenormals flush;
+};
 
 constexpr long kAnySize = -1;
 

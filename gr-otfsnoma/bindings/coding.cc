@@ -57,6 +57,15 @@ void bind(py::module_& module) {
         const py::gil_scoped_release unlocked;
         viterbi(llr.data(), bits.size(0), bits.data());
     });
+    module.def("reorder", [](py::buffer values_, py::buffer sources_, py::buffer signs_, py::buffer out_) {
+        const Array<const float> values("values", values_, {kAnySize}), signs("signs", signs_, {values.size(0)});
+        const Array<const std::uint32_t> sources("sources", sources_, {values.size(0)});
+        const Array<float> out("out", out_, {values.size(0)});
+        const Unlocked unlocked;
+        const std::uint32_t count = std::uint32_t(values.size(0));
+        for (std::uint32_t i = 0; i < count; ++i)
+            out.data()[i] = values.data()[std::min(sources.data()[i], count - 1)] * signs.data()[i];
+    });
     module.def("ldpc_edges", &edges);
     py::class_<LdpcCode>(module, "LdpcCode", py::module_local())
         .def(py::init<int, int>())

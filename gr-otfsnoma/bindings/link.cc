@@ -1,82 +1,132 @@
-// Bindings of the packet link's kernels.
+// Bindings of the packet link's kernels that work on a frame's symbols.
 #include "bindings/binding.h"
-#include "link/estimation.h"
-#include "link/preamble.h"
+#include "link/demapper.h"
+#include "link/equaliser.h"
+#include "link/refinement.h"
 #include "link/synchronisation.h"
 
 namespace otfsnoma::link {
 namespace {
 
-// A frame's way from samples to cyclic blocks. It holds only constant tables, so threads may share it.
-class FrontEnd {
+// An array of floats, or None.
+class OptionalFloats {
 public:
-    FrontEnd(py::buffer pulse, py::buffer sequence, py::buffer phases, py::buffer taper, py::buffer bases)
-        : pulse_("pulse", pulse, {kAnySize}),
-          taper_("taper", taper, {kPilots}),
-          bases_("bases", bases, {kBases, sizeof(SlepianBasis) / sizeof(float) / kPilots, kPilots}),
-          sequence_("sequence", sequence, {kPeriod}),
-          phases_("phases", phases, {kPilots}),
-          pilots_(sequence_.data(), phases_.data()) {}
-
-    double synchronise(py::buffer samples_, double rough_frequency, py::buffer body_) const {
-        const Array<const Complex> samples("samples", samples_, {2 * kFilteredSymbols + pulse_.size(0) - 1});
-        const Array<Complex> body("body", body_, {kBody});
-        const py::gil_scoped_release unlocked;
-        [[maybe_unused]] const FlushDenormals flush;
-        return link::synchronise(pilots_, taper_.data(), pulse_.data(), int(pulse_.size(0)), samples.data(),
-                                     rough_frequency, body.data());
+    OptionalFloats(const char* name, const py::handle& values, long size) {
+        if (!values.is_none()) array_ = Array<const float>(name, py::reinterpret_borrow<py::buffer>(values), {size});
     }
-
-    std::pair<float, float> clean_and_estimate(double frequency, py::buffer body_, py::buffer knots_) const {
-        const Array<Complex> body("body", body_, {kBody}), knots("knots", knots_, {kKnots, kPeriod});
-        const py::gil_scoped_release unlocked;
-        [[maybe_unused]] const FlushDenormals flush;
-        return link::clean_and_estimate(pilots_, reinterpret_cast<const SlepianBasis*>(bases_.data()),
-                                            taper_.data(), frequency, body.data(), knots.data());
-    }
-
-    void make_blocks_cyclic(py::buffer r_, py::buffer taps_) const {
-        const Array<Complex> r("r", r_, {kPilots, kSlot}), taps("taps", taps_, {kPilots, kSlot, kAnySize});
-        require(taps.size(2) <= kPeriod, "taps must fit a pilot's period");
-        const py::gil_scoped_release unlocked;
-        link::make_blocks_cyclic(pilots_, int(taps.size(2)), r.data(), taps.data());
-    }
+    const float* data() const { return array_ ? array_->data() : nullptr; }
 
 private:
-    Array<const float> pulse_, taper_, bases_;
-    Array<const Complex> sequence_, phases_;
-    Pilots pilots_;
+    std::optional<Array<const float>> array_;
 };
 
-void chirp_peaks(py::buffer samples_, py::buffer matched_, py::buffer scores_, py::buffer places_) {
-    const Array<float> scores("scores", scores_, {2, kAnySize, ChirpSearch::kCells});
-    const long windows = scores.size(1);
-    const Array<std::int32_t> places("places", places_, {2, windows, ChirpSearch::kCells});
-    const Array<const Complex> matched("matched", matched_, {2, ChirpSearch::kWindow});
-    const Array<const Complex> samples("samples", samples_, {windows * ChirpSearch::kHop + ChirpSearch::kChirp});
-    const py::gil_scoped_release unlocked;
-    [[maybe_unused]] const FlushDenormals flush;
-    ChirpSearch(matched.data()).run(samples.data(), int(windows), scores.data(), places.data());
+Pilots make_pilots(int period, int block, int blocks, py::buffer sequence_, py::buffer phases_, py::buffer taper_) {
+    require(period >= 4 && period % 2 == 0 && period <= AirFormat::kLongestPeriod, "period must be even, and 4 to 128");
+    require(block % 4 == 0 && block >= 2 * period && block <= 4096,
+            "block must be a multiple of 4 that holds two periods");
+    require(blocks >= 2 && blocks <= 1024, "blocks must be 2 to 1024");
+    const Array<const Complex> sequence("sequence", sequence_, {period}), phases("phases", phases_, {blocks + 1});
+    const Array<const float> taper("taper", taper_, {blocks + 1});
+    return {{period, block, blocks}, sequence.data(), phases.data(), taper.data()};
+}
+
+// A frame's body and its channel, from an otfsnoma.link.front_end.Frame.
+struct Frame {
+    Frame(const AirFormat& format, const py::object& frame)
+        : body("body", frame.attr("body"), {format.body}),
+          knots("knots", frame.attr("knots"), {format.knots, format.period}),
+          channel{knots.data(), format.period, format.spacing, frame.attr("taps").attr("start").cast<int>(),
+                  frame.attr("taps").attr("stop").cast<int>()} {
+        require(0 <= channel.first && channel.first < channel.last && channel.last <= format.period,
+                "taps must be some of the knots'");
+    }
+
+    Array<const Complex> body, knots;
+    Channel channel;
+};
+
+auto estimate(const Pilots& pilots, py::buffer symbols_, py::object bursts_, double mixed, py::buffer body_,
+              py::buffer knots_) {
+    const AirFormat& format = pilots.format;
+    const Array<const Complex> symbols("symbols", symbols_, {format.period + format.body});
+    const OptionalFloats bursts("bursts", bursts_, symbols.size(0));
+    const Array<Complex> body("body", body_, {format.body}), knots("knots", knots_, {format.knots, format.period});
+    const Unlocked unlocked;
+    const Synchroniser synchroniser(pilots, {symbols.data(), bursts.data(), mixed});
+    const PilotEstimate& best = synchroniser.best();
+    const double centre = synchroniser.centre();
+    best.write(centre, body.data(), knots.data());
+    return std::tuple{best.alignment.lead, best.alignment.frequency + centre, best.noise(), best.error()};
+}
+
+void equalise(const Pilots& pilots, py::object frame_, py::buffer believed_, py::object weights_, float damping,
+              py::buffer out_, py::buffer traces_) {
+    const AirFormat& format = pilots.format;
+    const Frame frame(format, frame_);
+    const Array<const Complex> believed("believed", believed_, {format.body});
+    const OptionalFloats weights("weights", weights_, format.body);
+    const Array<Complex> out("out", out_, {format.blocks, kAnySize});
+    const Array<float> traces("traces", traces_, {format.blocks});
+    require(out.size(1) >= 1 && out.size(1) <= format.block, "out must hold the end of each block");
+    const Unlocked unlocked;
+    BlockEqualiser(format, frame.channel, format.block - int(out.size(1)))
+        .run(frame.body.data(), believed.data(), weights.data(), damping, out.data(), traces.data());
+}
+
+void residual(const Pilots& pilots, py::object frame_, py::buffer believed_, py::buffer out_) {
+    const AirFormat& format = pilots.format;
+    const Frame frame(format, frame_);
+    const Array<const Complex> believed("believed", believed_, {format.body});
+    const Array<Complex> out("out", out_, {format.body});
+    const Unlocked unlocked;
+    const Signal left = residual_of(format, frame.channel, frame.body.data(), {believed.data(), format.body});
+    for (int n = 0; n < format.body; ++n) out.data()[n] = left[n];
+}
+
+float refine_channel(const Pilots& pilots, py::object frame_, py::buffer believed_, py::buffer precision_,
+                     py::buffer knots_) {
+    const AirFormat& format = pilots.format;
+    const Frame frame(format, frame_);
+    const Array<const Complex> believed("believed", believed_, {format.body});
+    const Array<const float> precision("precision", precision_, {format.body});
+    const Array<Complex> knots("knots", knots_, {format.knots, format.period});
+    const Unlocked unlocked;
+    return refine(pilots, frame.channel, frame.body.data(), believed.data(), precision.data(), knots.data());
+}
+
+// `layers` holds (qam, power, priors or None). With a `layer` this gives its bits' ratios, and with −1 the means.
+auto demap(py::list layers_, int layer, py::buffer values_, float mse, py::buffer out_) {
+    const Array<const float> values("values", values_, {kAnySize});
+    const long count = values.size(0);
+    require(count > 0 && count % 8 == 0, "values must fill whole vectors");
+    require(layers_.size() <= detection::kMaxUsers && layer >= -1 && layer < int(layers_.size()), "layer is unknown");
+    std::vector<detection::Layer> layers;
+    std::vector<OptionalFloats> arrays;
+    std::vector<const float*> priors;
+    for (const py::handle entry : layers_) {
+        const auto [order, power, prior] = entry.cast<std::tuple<int, float, py::object>>();
+        require(order == 4 || order == 16 || order == 64, "qam must be 4, 16 or 64");
+        layers.push_back({int(std::lround(std::sqrt(order))), power});
+        priors.push_back(arrays.emplace_back("priors", prior, count * std::ilogb(layers.back().side)).data());
+    }
+    const Array<float> out("out", out_, {count * (layer < 0 ? 1 : std::ilogb(layers[layer].side))});
+    const Unlocked unlocked;
+    Demapper demapper(layers, priors);
+    const auto [spread, distance] = layer < 0 ? demapper.means(values.data(), count, mse, out.data())
+                                              : demapper.ratios(values.data(), count, mse, layer, out.data());
+    return std::pair{spread, distance};
 }
 
 }  // namespace
 
 void bind(py::module_& module) {
-    py::class_<FrontEnd>(module, "FrontEnd", py::module_local())
-        .def(py::init<py::buffer, py::buffer, py::buffer, py::buffer, py::buffer>())
-        .def("synchronise", &FrontEnd::synchronise)
-        .def("clean_and_estimate", &FrontEnd::clean_and_estimate)
-        .def("make_blocks_cyclic", &FrontEnd::make_blocks_cyclic);
-    module.def("chirp_peaks", &chirp_peaks);
-
-    module.def("correlate", [](py::buffer samples_, py::buffer taps_, py::buffer out_) {
-        const Array<const float> taps("taps", taps_, {kAnySize});
-        const Array<Complex> out("out", out_, {kAnySize});
-        const Array<const Complex> samples("samples", samples_, {out.size(0) + taps.size(0) - 1});
-        const py::gil_scoped_release unlocked;
-        [[maybe_unused]] const FlushDenormals flush;
-        correlate(samples.data(), taps.data(), int(taps.size(0)), out.size(0), out.data());
-    });
+    py::class_<Pilots>(module, "FrameKernels", py::module_local())
+        .def(py::init(&make_pilots))
+        .def("estimate", &estimate)
+        .def("equalise", &equalise)
+        .def("residual", &residual)
+        .def("refine", &refine_channel);
+    module.def("demap", &demap);
 }
 
 }  // namespace otfsnoma::link

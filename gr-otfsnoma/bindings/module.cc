@@ -13,4 +13,5 @@ PYBIND11_MODULE(OTFSNOMA_MODULE, module) {
     otfsnoma::coding::bind(module);
     otfsnoma::detection::bind(module);
     otfsnoma::link::bind(module);
+    otfsnoma::link::bind_samples(module);
 }

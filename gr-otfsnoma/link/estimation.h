@@ -1,146 +1,238 @@
-// Estimates a frame's time-varying channel and its noise from the pilots, by a Wiener filter in a Slepian basis.
+// Estimates a frame's time-varying channel from its pilots, together with the faults of the two radios.
+//
+// Each pass smooths the snapshots, and then corrects them by what the estimate leaves unexplained. That removes
+// the error from the channel's change within a pilot, and shows the faults and the pilots that a burst has hit.
 #pragma once
 
-#include "link/doppler_band.h"
+#include <optional>
+
+#include "link/wiener.h"
 
 namespace otfsnoma::link {
 
-constexpr int kKnots = 4 * (kPilots + 1);
-
-// One Doppler band's Slepian sequences, a column each. link/slepian.py makes one for each half width.
-struct SlepianBasis {
-    float strengths[kPilots], at_pilots[kPilots][kPilots], slopes[kPilots][kPilots], at_knots[kKnots][kPilots];
+// A frame's symbols after the matched filter, from one period before the strongest path's first pilot.
+struct Received {
+    const Complex* symbols;
+    const float* bursts;  // the variance of interference on each symbol, or null
+    double mixed;         // the frequency that was removed before the filter, in cycles per symbol
 };
-constexpr int kBases = kDopplerBins / 2;
 
-// The Wiener filter that suits some snapshots.
-class Smoother {
+// How many taps come before the strongest path, and what frequency is still to be removed.
+struct Alignment {
+    int lead;
+    double frequency;
+};
+
+class PilotEstimate {
 public:
-    Smoother(const SlepianBasis* bases, const float* taper, const Snapshots& snapshots)
-        : basis_(bases[DopplerSpectrum(snapshots, taper).half_width()]) {
-        const Snapshots coefficients = analyse(snapshots);
-        Vec power[kPilots][kTapVectors], in_band[kTapVectors] = {}, total{};
-        float band_size = 0;
-        for (int k = 0; k < kPilots; ++k) {
-            const bool inside = basis_.strengths[k] > 0.5f;
-            band_size += inside;
-            first_ += basis_.strengths[k] == 0;
-            for (int v = 0; v < kTapVectors; ++v) {
-                total += power[k][v] = norm(coefficients[k][v]);
-                if (inside) in_band[v] += power[k][v];
-            }
-        }
-        constexpr int kCount = kPilots * kPeriod;
-        const float floor = 1e-10f * sum(total) / kCount + 1e-30f;
-        float sorted[kCount];
-        std::memcpy(sorted, power, sizeof sorted);
-        std::nth_element(sorted, sorted + kCount / 4, sorted + kCount);
-        noise = sorted[kCount / 4] / std::log(4.f / 3) + floor;
-
-        for (int pass = 0; pass < 3; ++pass) {
-            Vec left{}, share{}, kept{};
-            for (int v = 0; v < kTapVectors; ++v) {
-                const Vec profile = max(in_band[v] - band_size * noise, Vec{}) * (1.f / kPilots);
-                for (int k = 0; k < kPilots; ++k) {
-                    const Vec rejected = noise / (basis_.strengths[k] * profile + noise);
-                    kept += weights_[k][v] = 1.f - rejected;
-                    left += rejected * rejected * power[k][v];
-                    share += rejected;
-                }
-            }
-            noise = sum(left) / sum(share) + floor;
-            error = noise * sum(kept) / kPilots;
+    PilotEstimate(const Pilots& pilots, WienerFilter& filter, const Received& received, Alignment alignment)
+        : alignment(alignment),
+          knots(pilots.format.knots * pilots.format.period),
+          pilots_(&pilots),
+          format_(pilots.format),
+          received_(received),
+          row_(format_.tap_vectors * kLanes),
+          heard_(format_.pilots * row_),
+          residual_(heard_),
+          suspects_{heard_, heard_, heard_},
+          bursts_(format_.pilots),
+          shares_(format_.pilots, 1.f) {
+        gather();
+        TapRows snapshots(format_.pilots * format_.tap_vectors);
+        std::vector<float> extra = bursts_;
+        for (int p = 0; p < format_.pilots; ++p) shares_[p] = 1 / (1 + bursts_[p] * float(format_.period));
+        add_snapshots(heard_, snapshots);
+        for (int pass = 1;; ++pass) {
+            const TapRows before = snapshots;
+            float usable = 1e-3f;
+            for (int p = 0; p < format_.pilots; ++p) usable += shares_[p] * pilots.taper[p] * pilots.taper[p];
+            model.emplace(pilots, snapshots, usable);
+            channel_ = filter.smooth(*model, extra, snapshots, knots.data());
+            subtract_channel();
+            const bool same_pilots = weigh_pilots(extra);
+            fit_faults();
+            add_snapshots(residual_, snapshots);
+            Vec change{};
+            for (size_t i = 0; i < before.size(); ++i) change += norm(snapshots[i] - before[i]);
+            const bool settled = sum(change) < kSettled * noise() * float(format_.pilots);
+            if (pass == kMostPasses || (settled && same_pilots)) return;
         }
     }
 
-    Snapshots at_pilots(const Snapshots& snapshots) const { return evaluate(basis_.at_pilots, snapshots); }
-    Snapshots slopes(const Snapshots& snapshots) const { return evaluate(basis_.slopes, snapshots); }
-    std::array<TapRow, kKnots> knots(const Snapshots& snapshots) const { return evaluate(basis_.at_knots, snapshots); }
+    // The noise variance of a symbol, and the estimate's error summed over the taps.
+    float noise() const { return model->noise() * float(format_.period); }
+    float error() const { return noise() * model->passed(); }
 
-    // The variance of a snapshot's tap, and that of the smoothed taps' sum.
-    float noise, error;
+    // Minus the log likelihood of the symbols in and around the pilots. It shows a path at the wrong one of the delays
+    // or Doppler shifts that the second periods alone cannot tell apart.
+    float misfit() const {
+        const int span = 4 * format_.period;
+        Signal predicted(span);
+        std::vector<float> variance(span, 1e-20f);
+        int used = 0;
+        for (int p = 1; p + 1 < format_.pilots; ++p) {
+            const int start = p * format_.slot + alignment.lead - format_.period;
+            const float* bursts = received_.bursts ? received_.bursts + p * format_.slot : nullptr;
+            if (bursts && *std::max_element(bursts, bursts + span) > 0) continue;
+            channel_.apply(pilots_->sent, start, span, [&](int n, CVec z) { predicted.put(n - start, z); });
+            const Complex turn = phasor(-alignment.frequency * start);
+            for (int k = 0; k < span; ++k)
+                variance[k] += std::norm(times(symbol(start + k), times(turn, turns_[k])) - predicted[k]);
+            ++used;
+        }
+        float total = 0;
+        for (const float v : variance) total += std::log(v);
+        return total * float(used);
+    }
+
+    // Writes the body without the faults. `centre` is a further frequency to remove from it, and from the knots.
+    void write(double centre, Complex* body, Complex* shifted_knots) const {
+        const Complex* symbols = &received_.symbols[format_.period - alignment.lead];
+        const Complex dc = amounts_[kDc], image = amounts_[kImage];
+        for_each_phase(-received_.mixed, format_.body, [&](int n, Complex turn) {
+            body[n] = symbols[n] - times(turn, dc + times(image, times(turn, std::conj(symbols[n]))));
+        });
+        for_each_phase(-alignment.frequency - centre, format_.body,
+                       [&](int n, Complex turn) { body[n] = times(body[n], turn); });
+        for (int i = 0; i < format_.knots; ++i) {
+            const Complex turn = phasor(-centre * (i - 1) * format_.spacing);
+            for (int l = i * format_.period; l < (i + 1) * format_.period; ++l)
+                shifted_knots[l] = times(knots[l], turn);
+        }
+        const std::vector<Complex> gains = carrier_gains(shifted_knots, amounts_[kLeak]);
+        Signal leak(format_.body);
+        Channel{gains.data(), 1, format_.spacing, 0, 1}.apply(pilots_->ones, 0, format_.body,
+                                                              [&](int n, CVec z) { leak.put(n, z); });
+        for (int n = 0; n < format_.body; ++n) body[n] -= leak[n];
+    }
+
+    Alignment alignment;
+    std::vector<Complex> knots;
+    std::optional<Scattering> model;
 
 private:
-    Snapshots analyse(const Snapshots& snapshots) const {
-        Snapshots out;
-        for (int k = 0; k < kPilots; ++k) out[k] = mix(snapshots, 0, [&](int p) { return basis_.at_pilots[p][k]; });
-        return out;
+    // The receiver's DC offset and IQ image, and the transmitter's carrier leak, which went through the channel.
+    enum { kDc, kImage, kLeak, kFaults };
+    static constexpr int kMostPasses = 7;
+    // Passes end when they change the snapshots by less than this share of the noise.
+    static constexpr float kSettled = 0.05f;
+    // A pilot that is left with this many times the median's power was hit by a burst.
+    static constexpr float kOutlier = 3;
+
+    Complex symbol(int n) const { return received_.symbols[format_.period - alignment.lead + n]; }
+    int second_period(int pilot) const { return pilot * format_.slot + format_.period; }
+
+    // Calls visit(pilot, its place in heard_, the lanes that are in use) for each vector of the second periods.
+    template <class Visit>
+    void for_each_vector(Visit visit) const {
+        for (int p = 0; p < format_.pilots; ++p)
+            for (int k = 0; k < row_; k += kLanes) visit(p, p * row_ + k, first_lanes(format_.period - k));
     }
 
-    template <size_t kRows>
-    std::array<TapRow, kRows> evaluate(const float (&sequences)[kRows][kPilots], const Snapshots& snapshots) const {
-        Snapshots coefficients = analyse(snapshots);
-        for (int k = 0; k < kPilots; ++k)
-            for (int v = 0; v < kTapVectors; ++v) coefficients[k][v] = coefficients[k][v] * weights_[k][v];
-        std::array<TapRow, kRows> out;
-        for (size_t i = 0; i < kRows; ++i) out[i] = mix(coefficients, first_, [&](int k) { return sequences[i][k]; });
-        return out;
+    void gather() {
+        std::vector<Complex> of_dc(format_.period);
+        turns_.resize(4 * format_.period);
+        const double total = received_.mixed + alignment.frequency;
+        for_each_phase(-alignment.frequency, int(turns_.size()), [&](int k, Complex turn) { turns_[k] = turn; });
+        for_each_phase(-total, format_.period, [&](int k, Complex turn) { of_dc[k] = turn; });
+        for (int p = 0; p < format_.pilots; ++p) {
+            const int start = second_period(p);
+            const Complex turn = phasor(-alignment.frequency * start), dc_turn = phasor(-total * start);
+            for (int k = 0; k < format_.period; ++k) {
+                const Complex heard = times(symbol(start + k), times(turn, turns_[k])), dc = times(dc_turn, of_dc[k]);
+                heard_.set(p * row_ + k, heard);
+                suspects_[kDc].set(p * row_ + k, dc);
+                suspects_[kImage].set(p * row_ + k, times(std::conj(heard), times(dc, dc)));
+            }
+            if (!received_.bursts) continue;
+            const float* bursts = received_.bursts + format_.period - alignment.lead + start;
+            bursts_[p] = std::accumulate(bursts, bursts + format_.period, 0.f) / float(format_.period * format_.period);
+        }
     }
 
-    template <class Weight>
-    static TapRow mix(const Snapshots& rows, int first, Weight weight) {
-        TapRow total{};
-        for (int k = first; k < kPilots; ++k)
-            for (int v = 0; v < kTapVectors; ++v) total[v] = total[v] + rows[k][v] * weight(k);
-        return total;
+    void add_snapshots(const Signal& from, TapRows& snapshots) const {
+        for (int p = 0; p < format_.pilots; ++p)
+            pilots_->add_snapshot(p, from, p * row_, shares_[p], &snapshots[p * format_.tap_vectors]);
     }
 
-    const SlepianBasis& basis_;
-    Vec weights_[kPilots][kTapVectors];
-    int first_ = 0;  // the sequences before this one have no strength
+    // The channel's gain at the carrier, at each knot, times `scale`.
+    std::vector<Complex> carrier_gains(const Complex* taps, Complex scale) const {
+        std::vector<Complex> gains(format_.knots);
+        for (int i = 0; i < format_.knots; ++i, taps += format_.period)
+            gains[i] = times(scale, std::accumulate(taps, taps + format_.period, Complex{}));
+        return gains;
+    }
+
+    void subtract_channel() {
+        const std::vector<Complex> gains = carrier_gains(knots.data(), 1);
+        const Channel at_carrier{gains.data(), 1, format_.spacing, 0, 1};
+        for (int p = 0; p < format_.pilots; ++p) {
+            const int start = second_period(p), shift = p * row_ - start;
+            channel_.apply(pilots_->sent, start, format_.period,
+                           [&](int n, CVec z) { residual_.put(n + shift, heard_.at(n + shift) - z); });
+            at_carrier.apply(pilots_->ones, start, format_.period,
+                             [&](int n, CVec z) { suspects_[kLeak].put(n + shift, z); });
+        }
+        subtract_faults(amounts_);
+    }
+
+    void subtract_faults(const Complex* amounts) {
+        for_each_vector([&](int, int at, IntVec used) {
+            CVec left = residual_.at(at);
+            for (int a = 0; a < kFaults; ++a) left = sub_product(left, suspects_[a].at(at), splat(amounts[a]));
+            residual_.put(at, {masked(used, left.re), masked(used, left.im)});
+        });
+    }
+
+    // Sets each pilot's extra noise, and the share that it is trusted. Returns false if another one is an outlier now.
+    bool weigh_pilots(std::vector<float>& extra) {
+        std::vector<float> left(format_.pilots);
+        for_each_vector([&](int p, int at, IntVec) { left[p] += sum(norm(residual_.at(at))); });
+        for (float& power : left) power /= float(format_.period * format_.period);
+        std::vector<float> sorted = left;
+        std::nth_element(sorted.begin(), sorted.begin() + sorted.size() / 2, sorted.end());
+        const float usual = std::max(sorted[sorted.size() / 2], model->noise());
+        bool same = true;
+        for (int p = 0; p < format_.pilots; ++p) {
+            const float now = std::max(bursts_[p], left[p] > kOutlier * usual ? left[p] : 0);
+            same &= now == 0 || extra[p] > 0;
+            shares_[p] = usual / (usual + (extra[p] = now));
+        }
+        return same;
+    }
+
+    // Least squares on the residual, which lacks the share of each fault that the Wiener filter took for channel.
+    void fit_faults() {
+        std::complex<double> system[kFaults][kFaults + 1];
+        for (int a = 0; a < kFaults; ++a) {
+            CVec totals[kFaults + 1] = {};
+            for_each_vector([&](int p, int at, IntVec used) {
+                const CVec suspect = suspects_[a].at(at) * masked(used, splat(shares_[p]));
+                for (int b = 0; b <= kFaults; ++b)
+                    totals[b] = add_conj_product(totals[b], suspect, (b < kFaults ? suspects_[b] : residual_).at(at));
+            });
+            for (int b = 0; b <= kFaults; ++b) system[a][b] = sum(totals[b]);
+            system[a][a] += 1e-3 * system[a][a] + 1e-3;
+        }
+        for (int a = 0; a < kFaults; ++a)
+            for (int other = 0; other < kFaults; ++other)
+                for (int b = kFaults; b >= a && other != a; --b)
+                    system[other][b] -= system[other][a] / system[a][a] * system[a][b];
+        Complex change[kFaults];
+        for (int a = 0; a < kFaults; ++a)
+            amounts_[a] += change[a] = Complex(system[a][kFaults] / system[a][a]) / std::max(1 - model->passed(), 0.6f);
+        subtract_faults(change);
+    }
+
+    const Pilots* pilots_;
+    AirFormat format_;
+    Received received_;
+    int row_;  // the second periods are this far apart in the next three
+    Signal heard_, residual_, suspects_[kFaults];
+    std::vector<float> bursts_, shares_;
+    std::vector<Complex> turns_;
+    Complex amounts_[kFaults] = {};
+    Channel channel_{};
 };
-
-// a −= scale·b
-inline void subtract(Snapshots& a, Complex scale, const Snapshots& b) {
-    for (int p = 0; p < kPilots; ++p)
-        for (int v = 0; v < kTapVectors; ++v) a[p][v] = sub_product(a[p][v], splat(scale), b[p][v]);
-}
-
-// Σ conj(a)·b
-inline std::complex<double> inner_product(const Snapshots& a, const Snapshots& b) {
-    CVec total{};
-    for (int p = 0; p < kPilots; ++p)
-        for (int v = 0; v < kTapVectors; ++v) total = add_conj_product(total, a[p][v], b[p][v]);
-    return {sum(total.re), sum(total.im)};
-}
-
-// Finds how much of two signals is mixed into the snapshots, from what the channel does not explain.
-inline std::array<Complex, 2> fit_nuisances(const Smoother& smoother, const Snapshots* suspects,
-                                            const Snapshots& snapshots) {
-    std::complex<double> gram[2][2], right[2];
-    for (int a = 0; a < 2; ++a) {
-        Snapshots unexplained = suspects[a];
-        subtract(unexplained, 1, smoother.at_pilots(suspects[a]));
-        for (int b = 0; b < 2; ++b) gram[a][b] = inner_product(unexplained, suspects[b]) + (a == b ? 1e-6 : 0);
-        right[a] = inner_product(unexplained, snapshots);
-    }
-    const std::complex<double> determinant = gram[0][0] * gram[1][1] - gram[0][1] * gram[1][0];
-    return {Complex((right[0] * gram[1][1] - gram[0][1] * right[1]) / determinant),
-            Complex((gram[0][0] * right[1] - right[0] * gram[1][0]) / determinant)};
-}
-
-// Removes what is left of the DC offset, and the IQ image, from `body`. Writes the channel to knots[kKnots][kPeriod].
-// Returns the noise variance and the estimate's error.
-inline std::pair<float, float> clean_and_estimate(const Pilots& pilots, const SlepianBasis* bases, const float* taper,
-                                                  double frequency, Complex* body, Complex* knots) {
-    Snapshots snapshots = pilots.responses([&](int n) { return body[n]; });
-    const Smoother rough(bases, taper, snapshots);
-    Snapshots drift = rough.slopes(snapshots);
-    for (TapRow& row : drift) row = pilots.drift(row);
-    subtract(snapshots, 1, drift);
-
-    const std::vector<Complex> turned = tone(-frequency, kBody);
-    const auto constant = [&](int n) { return turned[n]; };
-    const auto image = [&](int n) { return times(std::conj(body[n]), times(turned[n], turned[n])); };
-    const Snapshots suspects[2] = {pilots.responses(constant), pilots.responses(image)};
-    const std::array<Complex, 2> amounts = fit_nuisances(rough, suspects, snapshots);
-    for (int a = 0; a < 2; ++a) subtract(snapshots, amounts[a], suspects[a]);
-    for (int n = 0; n < kBody; ++n) body[n] -= times(amounts[0], constant(n)) + times(amounts[1], image(n));
-
-    const Smoother smoother(bases, taper, snapshots);
-    for (const TapRow& row : smoother.knots(snapshots))
-        for (int l = 0; l < kPeriod; ++l) *knots++ = tap_of(row, l);
-    return {kPeriod * smoother.noise, smoother.error};
-}
 
 }  // namespace otfsnoma::link

@@ -1,105 +1,52 @@
-// The pilots of the packet link, and the snapshots of the channel that they give.
+// A format's pilots, and the snapshots of the channel that they give.
 #pragma once
 
-#include <array>
-
-#include "core/fft.h"
+#include "link/air_format.h"
+#include "link/signal.h"
 
 namespace otfsnoma::link {
 
-// As in link/air_format.py, in symbols.
-constexpr int kPeriod = 24, kPilotLength = 2 * kPeriod, kSlot = 176, kPilots = 69;
-constexpr int kBody = (kPilots - 1) * kSlot + kPilotLength;
-
-// A value for each of the kPeriod taps, with the taps across the lanes.
-constexpr int kTapVectors = kPeriod / kLanes;
-using TapRow = std::array<CVec, kTapVectors>;
-using Snapshots = std::array<TapRow, kPilots>;
-
-inline Complex tap_of(const TapRow& row, int l) {
-    return {row[l / kLanes].re[l % kLanes], row[l / kLanes].im[l % kLanes]};
-}
-
-// exp(2πi·frequency·n) for n below `count`, as products of two short tables.
-inline std::vector<Complex> tone(double frequency, int count) {
-    constexpr int kFine = 128;
-    const std::complex<double> step = std::polar(1.0, 2 * kPi * frequency);
-    std::complex<double> leap = 1, coarse = 1;
-    Complex fine[kFine];
-    for (int n = 0; n < kFine; ++n, leap *= step) fine[n] = Complex(leap);
-    std::vector<Complex> out(count);
-    for (int first = 0; first < count; first += kFine, coarse *= leap)
-        for (int n = 0; n < std::min(kFine, count - first); ++n) out[first + n] = times(Complex(coarse), fine[n]);
-    return out;
-}
-
+// Constant tables, so threads may share them.
 class Pilots {
 public:
-    // `sequence` is one period, and `phases` has one value for each pilot.
-    Pilots(const Complex* sequence, const Complex* phases) : sequence_(sequence), phases_(phases) {
-        for (int k = 0; k < kPeriod; ++k) {
-            for (int l = 0; l < kPeriod; ++l) {
-                const Complex shifted = sequence[(k - l + kPeriod) % kPeriod] / float(kPeriod);
-                least_squares_[k][l / kLanes].re[l % kLanes] = shifted.real();
-                least_squares_[k][l / kLanes].im[l % kLanes] = -shifted.imag();
+    // `sequence` is one period, whose cyclic shifts are orthogonal. `phases` and `taper` have a value for each pilot.
+    Pilots(const AirFormat& format, const Complex* sequence, const Complex* phases, const float* taper)
+        : format(format),
+          taper(taper, taper + format.pilots),
+          sent(format.body),
+          ones(format.body + format.slot),
+          phases_(phases, phases + format.pilots),
+          least_squares_(format.period * format.tap_vectors) {
+        const int period = format.period;
+        for (int p = 0; p < format.pilots; ++p)
+            for (int k = 0; k < 2 * period; ++k) sent.set(p * format.slot + k, phases[p] * sequence[k % period]);
+        for (int n = 0; n < format.body + format.slot; ++n) ones.set(n, 1);
+        for (int k = 0; k < period; ++k)
+            for (int l = 0; l < period; ++l)
+                set_lane(&least_squares_[k * format.tap_vectors], l,
+                         std::conj(sequence[(k - l + period) % period]) / float(period));
+    }
+
+    // Adds `share` of the taps that explain a pilot's second period, which is at `start` in `received`, to `row`.
+    void add_snapshot(int pilot, const Signal& received, int start, float share, CVec* row) const {
+        for (int v = 0; v < format.tap_vectors; ++v) {
+            CVec even{}, odd{};
+            for (int k = 0; k < format.period; k += 2) {
+                const CVec* weights = &least_squares_[k * format.tap_vectors + v];
+                even = add_product(even, weights[0], splat(received[start + k]));
+                odd = add_product(odd, weights[format.tap_vectors], splat(received[start + k + 1]));
             }
-        }
-        for (int l = 0; l < kPeriod; ++l) {
-            drift_[l] = combine(least_squares_, [&](int k) {
-                return sequence[(k - l + kPeriod) % kPeriod] * (float(k) - (kPeriod - 1) / 2.f);
-            });
+            row[v] = add_product(row[v], even + odd, splat(share * std::conj(phases_[pilot])));
         }
     }
 
-    // The transmitted symbol k of a pilot.
-    Complex symbol(int pilot, int k) const { return times(phases_[pilot], sequence_[k % kPeriod]); }
-
-    // The least-squares taps of each pilot, from its second period. at(n) is symbol n of the frame's body.
-    template <class At>
-    Snapshots responses(At at) const {
-        Snapshots out;
-        for (int p = 0; p < kPilots; ++p) {
-            out[p] = combine(least_squares_, [&](int k) { return at(p * kSlot + kPeriod + k); });
-            for (CVec& taps : out[p]) taps = taps * conj(splat(phases_[p]));
-        }
-        return out;
-    }
-
-    // What taps that change by `slopes` per symbol add to a snapshot that takes them to be constant.
-    TapRow drift(const TapRow& slopes) const {
-        return combine(drift_, [&](int l) { return tap_of(slopes, l); });
-    }
+    const AirFormat format;
+    const std::vector<float> taper;  // of unit energy: the window under which Doppler spectra are measured
+    Signal sent, ones;               // a body with empty blocks, and one that is 1 throughout
 
 private:
-    template <class Weight>
-    static TapRow combine(const TapRow* rows, Weight weight) {
-        TapRow total{};
-        for (int k = 0; k < kPeriod; ++k) {
-            const CVec w = splat(weight(k));
-            for (int v = 0; v < kTapVectors; ++v) total[v] = add_product(total[v], rows[k][v], w);
-        }
-        return total;
-    }
-
-    const Complex *sequence_, *phases_;
-    TapRow least_squares_[kPeriod] = {}, drift_[kPeriod];
+    std::vector<Complex> phases_;
+    TapRows least_squares_;
 };
-
-// Subtracts the pilots, and adds each block's echo onto its start, as if it had had a cyclic prefix.
-// `r` is [kPilots][kSlot] and `taps` is [kPilots][kSlot][length]; both are changed in place.
-inline void make_blocks_cyclic(const Pilots& pilots, int length, Complex* r, Complex* taps) {
-    for (int block = 0; block + 1 < kPilots; ++block) {
-        for (int m = 0; m < length - 1; ++m) {
-            const int start = block * kSlot + kPilotLength + m, echo = (block + 1) * kSlot + m;
-            Complex *own = taps + start * length, *later = taps + echo * length;
-            r[start] += r[echo];
-            for (int l = 0; l <= m; ++l) r[start] -= times(later[l], pilots.symbol(block + 1, m - l));
-            for (int l = m + 1; l < length; ++l) {
-                r[start] -= times(own[l], pilots.symbol(block, kPilotLength + m - l));
-                own[l] = later[l];
-            }
-        }
-    }
-}
 
 }  // namespace otfsnoma::link

@@ -1,75 +1,162 @@
-// From a frame's raw samples to its symbols: frequency, sampling phase, and where the channel's taps begin.
+// Finds where a frame's channel lies in delay and in frequency.
+//
+// The pilots show delays only modulo their period, and Doppler shifts only modulo their rate. So each of the two
+// profiles is a circle, which must be cut open in a valley. A sparse channel has several, and each is tried.
 #pragma once
 
-#include <numeric>
-
-#include "link/doppler_band.h"
-#include "core/filters.h"
+#include "link/estimation.h"
 
 namespace otfsnoma::link {
 
-// How many taps may come before the strongest path, of the kPeriod that are estimated.
-constexpr int kLeastLead = 4, kUsualLead = 8, kMostLead = 16;
-// What the matched filter gives for one frame, at two samples per symbol.
-constexpr int kFilteredSymbols = kMostLead + kBody;
+// The bins from `first` up to `last` of a cyclic profile. They may count past its end.
+struct Valley {
+    int first, last;
 
-// The sum of term(i) for i below `count`, in an order that the compiler can vectorise.
-template <class Term>
-[[gnu::always_inline]] inline Complex sum_of(int count, Term term) {
-    constexpr int kPartials = 16;
-    Complex partial[kPartials] = {};
-    const int whole = count - count % kPartials;
-    for (int i = 0; i < whole; i += kPartials)
-        for (int k = 0; k < kPartials; ++k) partial[k] += term(i + k);
-    for (int i = whole; i < count; ++i) partial[0] += term(i);
-    return std::accumulate(partial, partial + kPartials, Complex{});
+    float middle() const { return 0.5f * float(first + last - 1); }
+    // Whether the cut before `bin` has `margin` bins of the valley on either side.
+    bool holds(int bin, int margin, int size) const {
+        return (bin - margin - first + 2 * size) % size + 2 * margin <= last - first;
+    }
+};
+
+// The widest valleys that are 15 dB deep, or else the lowest one. Powers below `floor` do not matter.
+inline std::vector<Valley> valleys_of(const std::vector<float>& profile, float floor) {
+    constexpr float kDepth = 30;
+    constexpr size_t kMost = 4;
+    const int size = int(profile.size()), top = int(std::max_element(profile.begin(), profile.end()) - profile.begin());
+    floor = std::min(floor, profile[top] / (1.5f * kDepth));
+    // Tails cross zero, so a lone empty bin is no valley.
+    const auto at = [&](int i) {
+        return std::max({floor, profile[i % size], 0.1f * (profile[(i + size - 1) % size] + profile[(i + 1) % size])});
+    };
+    std::vector<Valley> valleys;
+    const auto add = [&](int from, int lowest, int to) {
+        Valley valley{lowest, lowest + 1};
+        for (int i = from; i < to; ++i)
+            if (at(i) <= 4 * at(lowest)) valley = {std::min(valley.first, i), std::max(valley.last, i + 1)};
+        valleys.push_back(valley);
+    };
+    int highest = top, lowest = top;
+    for (int i = top + 1; i <= top + size; ++i) {
+        const bool fallen = at(highest) > kDepth * at(lowest);
+        if (fallen && at(i) > kDepth * at(lowest)) add(highest, lowest, i), highest = lowest = i;
+        if (!fallen && at(i) > at(highest)) highest = lowest = i;
+        if (at(i) < at(lowest)) lowest = i;
+    }
+    if (valleys.empty()) {
+        for (int i = lowest = top; i < top + size; ++i) lowest = at(i) < at(lowest) ? i : lowest;
+        valleys.push_back({lowest, lowest + 1});
+    }
+    std::stable_sort(valleys.begin(), valleys.end(),
+                     [](Valley a, Valley b) { return a.last - a.first > b.last - b.first; });
+    valleys.resize(std::min(valleys.size(), kMost));
+    return valleys;
 }
 
-// The phase from each pilot's first period to its second, in cycles per symbol.
-inline double pilot_frequency(const Complex* body) {
-    Complex turn{};
-    for (const Complex* pilot = body; pilot < body + kBody; pilot += kSlot)
-        for (int k = 0; k < kPeriod; ++k) turn += times(pilot[kPeriod + k], std::conj(pilot[k]));
-    return std::arg(turn) / (2 * kPi * kPeriod);
-}
+class Synchroniser {
+public:
+    Synchroniser(const Pilots& pilots, const Received& received)
+        : pilots_(pilots),
+          format_(pilots.format),
+          received_(received),
+          filter_(format_),
+          mean_frequency_(pilot_frequency()),
+          best_(pilots, filter_, received, {2 * format_.period / 5, mean_frequency_}) {
+        // A path that was outside the taps counted as noise, and may have hidden a weaker one.
+        const float noise = best_.noise();
+        choose(leads());
+        if (best_.noise() < noise / 2) choose(leads());
+        choose(frequencies());
+    }
 
-// How far before the strongest path the taps should begin: where the cyclic delay profile is emptiest.
-inline int best_lead(const Snapshots& snapshots) {
-    float profile[kPeriod] = {}, around_cut[kMostLead + 1] = {};
-    for (const TapRow& row : snapshots)
-        for (int v = 0; v < kTapVectors; ++v) store(profile + v * kLanes, load(profile + v * kLanes) + norm(row[v]));
-    for (int lead = kLeastLead; lead <= kMostLead; ++lead)
-        for (int i = -3; i < 3; ++i) around_cut[lead] += profile[(kUsualLead - lead + i + kPeriod) % kPeriod];
-    return int(std::min_element(around_cut + kLeastLead, std::end(around_cut)) - around_cut);
-}
+    const PilotEstimate& best() const { return best_; }
 
-// Writes the frame's body at about unit power, and returns the frequency removed, or NaN for silence.
-inline double synchronise(const Pilots& pilots, const float* taper, const float* pulse, int pulse_length,
-                          const Complex* samples, double rough_frequency, Complex* body) {
-    const int count = 2 * kFilteredSymbols + pulse_length - 1;
-    const Complex mean = sum_of(count, [&](int n) { return samples[n]; }) / float(count);
-    std::vector<Complex> mixed = tone(-rough_frequency / 2, count), filtered(2 * kFilteredSymbols);
-    for (int n = 0; n < count; ++n) mixed[n] = times(mixed[n], samples[n] - mean);
-    correlate(mixed.data(), pulse, pulse_length, 2 * kFilteredSymbols, filtered.data());
+    // The middle of the band of Doppler shifts, from best()'s frequency, or 0 if that is within the resolution.
+    double centre() const {
+        const std::vector<float> profile = best_.model->doppler_profile();
+        const int bins = format_.doppler_bins;
+        const float peak = *std::max_element(profile.begin(), profile.end());
+        const float least = std::min(peak, std::max(peak / 100, 4e-3f * best_.noise()));
+        int lowest = -bins / 2, highest = bins / 2 - 1;
+        while (lowest < highest && profile[lowest & (bins - 1)] < least) ++lowest;
+        while (lowest < highest && profile[highest & (bins - 1)] < least) --highest;
+        return std::abs(lowest + highest) > 4 ? 0.5 * (lowest + highest) / bins / format_.slot : 0;
+    }
 
-    // The two sampling phases' powers are summed as the two parts of one number.
-    const Complex powers = sum_of(
-        kFilteredSymbols, [&](int n) { return Complex(std::norm(filtered[2 * n]), std::norm(filtered[2 * n + 1])); });
-    const int phase = powers.imag() > powers.real();
-    const float power = std::max(powers.real(), powers.imag()) / kFilteredSymbols;
-    if (!(power > 1e-30f)) return NAN;
-    Complex* symbols = mixed.data();
-    for (int n = 0; n < kFilteredSymbols; ++n) symbols[n] = filtered[2 * n + phase] * (1 / std::sqrt(power));
+private:
+    // By how much a narrower valley must be likelier than the widest, in nats.
+    static constexpr float kEvidence = 8;
 
-    double rest = pilot_frequency(symbols + kMostLead);
-    std::vector<Complex> turn = tone(-rest, kBody);
-    const Snapshots snapshots =
-        pilots.responses([&](int n) { return times(symbols[kMostLead - kUsualLead + n], turn[n]); });
-    rest += DopplerSpectrum(snapshots, taper).centre() / kSlot;
-    turn = tone(-rest, kBody);
-    symbols += kMostLead - best_lead(snapshots);
-    for (int n = 0; n < kBody; ++n) body[n] = times(symbols[n], turn[n]);
-    return rough_frequency + rest;
-}
+    // The phase from each pilot's first period to its second. It is trusted as far as it is surer than the preamble.
+    double pilot_frequency() const {
+        const int period = format_.period;
+        Complex turn{};
+        float power = 1e-20f;
+        int count = 0;
+        for (int start = period; start < period + format_.body; start += format_.slot) {
+            const Complex* pilot = received_.symbols + start;
+            const float* bursts = received_.bursts ? received_.bursts + start : nullptr;
+            if (bursts && *std::max_element(bursts, bursts + 2 * period) > 0.5f) continue;
+            for (int k = 0; k < period; ++k) {
+                turn += times(pilot[period + k], std::conj(pilot[k]));
+                power += 0.5f * (std::norm(pilot[k]) + std::norm(pilot[period + k]));
+            }
+            count += period;
+        }
+        const double coherence = std::norm(turn / power), radians = 2 * kPi * period;
+        const double doubt = (1 - coherence) / (2 * coherence * count + 1e-9),
+                     prior = std::pow(radians / format_.slot / 4, 2);
+        return std::arg(turn) / radians * prior / (prior + doubt);
+    }
+
+    std::vector<Alignment> leads() const {
+        const int period = format_.period;
+        std::vector<Alignment> options;
+        for (const Valley& valley : valleys_of(best_.model->delay_profile(), 5e-3f * best_.noise())) {
+            Alignment option = best_.alignment;
+            if (!valley.holds(0, 1, period))
+                option.lead = (option.lead + 3 * period - int(valley.middle() + 1)) % period;
+            options.push_back(option);
+        }
+        return options;
+    }
+
+    // The band goes once round the circle from the cut. It holds the mean frequency, or ends near it.
+    std::vector<Alignment> frequencies() const {
+        const int bins = format_.doppler_bins;
+        std::vector<Alignment> options;
+        for (const Valley& valley : valleys_of(best_.model->doppler_profile(), 5e-4f * best_.noise())) {
+            const auto offer = [&](double centre) {
+                options.push_back({best_.alignment.lead, mean_frequency_ + centre / format_.slot});
+            };
+            const double centre = std::remainder(valley.middle() / bins - 0.5, 1);
+            const bool holds = valley.holds(bins / 2, bins / 32, bins);
+            offer(holds ? 0 : centre);
+            if (!holds && std::abs(centre) > 0.4) offer(centre - std::copysign(1, centre));
+        }
+        return options;
+    }
+
+    void choose(const std::vector<Alignment>& options) {
+        std::optional<PilotEstimate> other;
+        float least = INFINITY;
+        for (const Alignment& option : options) {
+            std::optional<PilotEstimate> estimate;
+            if (option.lead != best_.alignment.lead || option.frequency != best_.alignment.frequency)
+                estimate.emplace(pilots_, filter_, received_, option);
+            const float misfit = options.size() == 1 ? 0 : (estimate ? *estimate : best_).misfit();
+            const float score = misfit + (&option == options.data() ? 0 : kEvidence);
+            if (score < least) least = score, other = std::move(estimate);
+        }
+        if (other) best_ = std::move(*other);
+    }
+
+    const Pilots& pilots_;
+    AirFormat format_;
+    Received received_;
+    WienerFilter filter_;
+    double mean_frequency_;
+    PilotEstimate best_;
+};
 
 }  // namespace otfsnoma::link

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernels import native
 from .code import Code, Uncoded
 from .convolutional import ConvolutionalCode
 from .crc import CRC_BYTES, with_crc, without_crc
@@ -17,18 +18,36 @@ class Codec:
 
     def __init__(self, code: Code, places: NDArray[np.intp], label: str) -> None:
         self.capacity = code.data_bits // 8 - CRC_BYTES
-        self._code, self._places, self._sources = code, places, np.argsort(places)
+        self.code = code
+        self._places, self._sources = places.astype(np.uint32), np.empty(len(places), np.uint32)
+        self._sources[places] = np.arange(len(places))
         self._scrambler = random_bits(label, code.coded_bits)
-        self._signs = 1 - 2 * self._scrambler.astype(np.float32)
+        self._air_signs = 1 - 2 * self._scrambler.astype(np.float32)
+        self._code_signs = self._air_signs[places]
 
     def encode(self, data: bytes) -> NDArray[np.uint8]:
-        coded = self._code.encode(np.unpackbits(np.frombuffer(with_crc(data), np.uint8)))
+        coded = self.code.encode(np.unpackbits(np.frombuffer(with_crc(data), np.uint8)))
         return coded.take(self._sources) ^ self._scrambler
 
     def decode(self, llr: NDArray[np.float32], size: int) -> bytes | None:
         """Return the `size` bytes that were sent, or None if their CRC fails."""
-        bits = self._code.decode((llr * self._signs).take(self._places), 8 * (size + CRC_BYTES))
+        bits = self.code.decode(self.in_code_order(llr), 8 * (size + CRC_BYTES))
         return without_crc(np.packbits(bits).tobytes())
+
+    def in_code_order(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:
+        """From the ratios of the bits on the air to those of the coded bits."""
+        return _reordered(llr, self._places, self._code_signs)
+
+    def in_air_order(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:
+        return _reordered(llr, self._sources, self._air_signs)
+
+
+def _reordered(
+    values: NDArray[np.float32], sources: NDArray[np.uint32], signs: NDArray[np.float32]
+) -> NDArray[np.float32]:
+    out = np.empty_like(signs)
+    native.reorder(np.asarray(values, np.float32), sources, signs, out)
+    return out
 
 
 def convolutional_codec(air_bits: int, rate: str, label: str, size: int | None = None) -> Codec:

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from ..channel.impairments import RadioImpairments
 from ..channel.tdl import TdlChannel
-from ..link import air_format as air
+from ..link.air_format import AIR_FORMATS, FRAME_SAMPLES, SAMPLES_PER_SYMBOL, SIGNAL_POWER, AirFormat
 from ..link.config import LinkConfig
-from ..link.frame_decoder import FrameDecoder
-from ..link.front_end import ChannelEstimate, Frame
+from ..link.frame_decoder import decode_frame
+from ..link.front_end import Frame, knot_times
+from ..link.payload import Settings
 from ..link.pulse import PULSE
 from ..link.receiver import MAX_LIVE_ROUNDS, MAX_LIVE_STEPS, Receiver
-from ..link.slepian import KNOT_TIMES
 from ..link.transmitter import Transmitter
 
 _BACK_OFF_DB = 15.0
@@ -46,10 +46,10 @@ class LinkScenario:
 
     def channel(self) -> TdlChannel:
         return TdlChannel(
-            air.SAMPLES_PER_SYMBOL * self.symbol_rate,
+            SAMPLES_PER_SYMBOL * self.symbol_rate,
             doppler=self.doppler,
-            snr_db=self.snr_db - 10 * math.log10(air.SAMPLES_PER_SYMBOL),
-            signal_power=air.SIGNAL_POWER,
+            snr_db=self.snr_db - 10 * math.log10(SAMPLES_PER_SYMBOL),
+            signal_power=SIGNAL_POWER,
             fractional_delays=True,
             seed=self.seed,
         )
@@ -58,8 +58,8 @@ class LinkScenario:
         """Every impairment at the limit that the receiver is built for. The seed picks the offsets' signs."""
         level = 10 ** (-_BACK_OFF_DB / 20)
         return RadioImpairments(
-            air.SAMPLES_PER_SYMBOL * self.symbol_rate,
-            gain_db=20 * math.log10(level / math.sqrt(air.SIGNAL_POWER)),
+            SAMPLES_PER_SYMBOL * self.symbol_rate,
+            gain_db=20 * math.log10(level / math.sqrt(SIGNAL_POWER)),
             frequency_offset=30e3 * (-1) ** self.seed,
             clock_offset_ppm=20 * (-1) ** (self.seed // 2),
             dc_offset=level * (0.6 + 0.8j),
@@ -81,7 +81,7 @@ class LinkScenario:
     def losses(self, frames: int, user: int) -> int:
         """How many packets the real receiver loses, behind the imperfect radio."""
         radio, receiver = self.radio(), Receiver(self.symbol_rate, user)
-        receiver.feed(radio(self.channel()(np.zeros(1 + 997 * self.seed % air.FRAME_SAMPLES))))
+        receiver.feed(radio(self.channel()(np.zeros(1 + 997 * self.seed % FRAME_SAMPLES))))
         missing: set[bytes] = set()
         for packets, samples, _ in self.transmissions(frames):
             missing.update(packets[user - 1 : user])
@@ -92,31 +92,30 @@ class LinkScenario:
 
     def losses_when_told(self, frames: int, user: int) -> int:
         """The same for the same fading and noise, with a perfect radio and the true timing, taps and noise."""
-        decoder, channel = FrameDecoder(user, "rz", MAX_LIVE_ROUNDS, MAX_LIVE_STEPS), self.channel()
+        settings, channel = Settings(user, "rz", MAX_LIVE_ROUNDS, MAX_LIVE_STEPS), self.channel()
         lost, previous = 0, None
         for current in self.transmissions(frames, with_taps=True):
             if previous is not None:
-                lost += decoder.decode_frame(_truth(channel, previous, current)).payload is None
+                truth = _truth(AIR_FORMATS[self.config.numerology], channel, previous, current)
+                lost += decode_frame(truth, settings).failed
             previous = current
         return lost
 
 
-def _truth(channel: TdlChannel, frame: Transmission, following: Transmission) -> Frame:
+def _truth(air: AirFormat, channel: TdlChannel, frame: Transmission, following: Transmission) -> Frame:
     """A frame's symbols at the better sampling phase, and the symbol-spaced taps that they went through."""
     assert frame.taps is not None and following.taps is not None
-    step, reach = air.SAMPLES_PER_SYMBOL, len(PULSE) // 2
+    step, reach = SAMPLES_PER_SYMBOL, len(PULSE) // 2
     filtered = np.correlate(np.concatenate([frame.samples, following.samples[: 8 * reach]]), PULSE)
-    first = step * (air.PREAMBLE_LENGTH - _TRUE_LEAD) + channel.latency
+    first = step * (len(air.preamble) - _TRUE_LEAD) + channel.latency
     phase = max(range(step), key=lambda phase: np.sum(abs(filtered[first + phase :: step]) ** 2))
-    symbols = filtered[first + phase :: step][: air.BODY_LENGTH]
+    symbols = filtered[first + phase :: step][: air.body_length]
 
-    knot_times = first + phase + reach + step * KNOT_TIMES
-    inside = knot_times < air.FRAME_SAMPLES
-    later = np.minimum(knot_times[~inside] - air.FRAME_SAMPLES, len(following.taps) - 1)
-    paths = np.concatenate([frame.taps[knot_times[inside]], following.taps[later]])
-    lags = (
-        step * (np.arange(air.PILOT_PERIOD) - _TRUE_LEAD) + channel.latency + phase - np.arange(channel.length)[:, None]
-    )
+    times = first + phase + reach + step * knot_times(air)
+    inside = times < air.frame_samples
+    later = np.minimum(times[~inside] - air.frame_samples, len(following.taps) - 1)
+    paths = np.concatenate([frame.taps[times[inside]], following.taps[later]])
+    lags = step * (np.arange(air.period) - _TRUE_LEAD) + channel.latency + phase - np.arange(channel.length)[:, None]
     both_pulses = np.interp(lags, np.arange(-2 * reach, 2 * reach + 1), np.convolve(PULSE, PULSE), 0, 0)
-    knots = np.einsum("tk,kl->tl", paths, both_pulses) * math.sqrt(step * air.SIGNAL_POWER)
-    return Frame(symbols, 0.0, ChannelEstimate(knots.astype(np.complex64), channel.noise_variance, 0.0))
+    knots = np.einsum("tk,kl->tl", paths, both_pulses) * math.sqrt(step * SIGNAL_POWER)
+    return Frame(air, symbols.astype(np.complex64), knots.astype(np.complex64), channel.noise_variance)

@@ -1,20 +1,23 @@
 """The packet link: a transmitter, and receivers that work from raw samples alone."""
 
-from .air_format import FRAME_SAMPLES, SAMPLES_PER_SYMBOL, SIGNAL_POWER
-from .config import CODE_RATES, LinkConfig
+from .air_format import CODE_RATES, FRAME_SAMPLES, LDPC_RATES, NUMEROLOGIES, SAMPLES_PER_SYMBOL, SIGNAL_POWER
+from .config import LinkConfig
 from .packets import MAX_PACKET_BYTES
 from .receiver import Receiver
-from .reports import FrameReport, Statistics
+from .reports import FrameReport, Mode, Statistics
 from .transmitter import Transmitter
 
 __all__ = [
     "CODE_RATES",
     "FRAME_SAMPLES",
+    "LDPC_RATES",
     "MAX_PACKET_BYTES",
+    "NUMEROLOGIES",
     "SAMPLES_PER_SYMBOL",
     "SIGNAL_POWER",
     "FrameReport",
     "LinkConfig",
+    "Mode",
     "Receiver",
     "Statistics",
     "Transmitter",

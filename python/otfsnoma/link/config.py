@@ -1,60 +1,73 @@
-"""What the transmitter chooses for each user. Receivers learn it from the header."""
+"""What the transmitter chooses for each user. Receivers learn it from each frame."""
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._checks import choice, integer
-from ..coding.codec import Codec, convolutional_codec
-from ..coding.convolutional import PUNCTURING
-from ..waveform.qam import bits_per_symbol
-from .air_format import PAYLOAD_SYMBOLS, payload_grid
+from ..waveform.config import Config, users_of
+from .air_format import AIR_FORMATS, CLASSIC, LDPC_RATES, NUMEROLOGIES, AirFormat
+from .codecs import payload_bytes
+from .header import check_power
 from .packets import PACKET_OVERHEAD
-
-CODE_RATES = (*PUNCTURING, "none")
 
 
 @dataclass(frozen=True, init=False)
 class LinkConfig:
-    """The users of a packet link.
+    """The users of a packet link, and the shape of its frames.
 
-    qam:       4, 16 or 64 for each of one to four users.
-    code_rate: one of `CODE_RATES` for all users, or one for each.
-    power:     as for `Config`. An idle user's share goes to the others.
+    qam:        4, 16 or 64 for each of one to four users.
+    code_rate:  for all users, or one for each: one of `CODE_RATES` with "classic", and else of `LDPC_RATES`.
+    power:      each user's share, summing to 1; by default the users are 15 dB apart. An idle user's share goes
+                to the others. "classic" needs the strongest first, and the others take any order.
+    numerology: one of `NUMEROLOGIES`. "classic" is air format 1, and the others are format 2.
     """
 
     qam: tuple[int, ...]
     code_rate: tuple[str, ...]
     power: tuple[float, ...]
+    numerology: str
 
     def __init__(
         self,
         qam: Sequence[int] = (4, 4),
         code_rate: str | Sequence[str] = "1/2",
         power: Sequence[float] | None = None,
+        numerology: str = "classic",
     ) -> None:
-        grid = payload_grid(qam, power)
+        air = AIR_FORMATS[choice("numerology", numerology, NUMEROLOGIES)]
+        if air is CLASSIC:
+            grid = Config(qam=qam, power=power)  # warns of constellations that overlap, which LDPC can bear
+            qam, power = grid.qam, grid.power
+        else:
+            qam, power = users_of(qam, power)
+            check_power(power)
         shared = isinstance(code_rate, str) or not isinstance(code_rate, Sequence)
-        rates = tuple(
-            choice("code_rate", rate, CODE_RATES) for rate in ([code_rate] * grid.users if shared else code_rate)
-        )
-        if len(rates) != grid.users:
-            raise ValueError(f"code_rate lists {len(rates)} users, but qam lists {grid.users}")
-        vars(self).update(qam=grid.qam, code_rate=rates, power=grid.power)
+        rates = tuple(_checked_rate(air, rate) for rate in ([code_rate] * len(qam) if shared else code_rate))
+        if len(rates) != len(qam):
+            raise ValueError(f"code_rate lists {len(rates)} users, but qam lists {len(qam)}")
+        vars(self).update(qam=qam, code_rate=rates, power=power, numerology=air.numerology)
 
     @property
     def users(self) -> int:
         """The number of users."""
         return len(self.qam)
 
+    @property
+    def frame_samples(self) -> int:
+        """The length of a frame, at `SAMPLES_PER_SYMBOL`."""
+        return AIR_FORMATS[self.numerology].frame_samples
+
     def capacity(self, user: int) -> int:
         """The size in bytes of the largest packet that fits into one frame."""
-        user = integer("user", user, 1, self.users)
-        return payload_codec(user, self.qam[user - 1], self.code_rate[user - 1]).capacity - PACKET_OVERHEAD
+        index = integer("user", user, 1, self.users) - 1
+        return payload_bytes(AIR_FORMATS[self.numerology], self.qam[index], self.code_rate[index]) - PACKET_OVERHEAD
 
 
-@functools.cache
-def payload_codec(user: int, qam: int, code_rate: str) -> Codec:
-    return convolutional_codec(PAYLOAD_SYMBOLS * bits_per_symbol(qam), code_rate, f"user {user}")
+def _checked_rate(air: AirFormat, rate: object) -> str:
+    try:
+        return str(choice("code_rate", rate, air.code_rates))
+    except ValueError as error:
+        hint = '; that rate needs another numerology, such as "vehicular"' if str(rate) in LDPC_RATES else ""
+        raise ValueError(f"{error}{hint}") from None

@@ -1,72 +1,95 @@
-"""Decodes one frame for one user. It keeps no state, so a bad frame cannot spoil the next."""
+"""Decodes one frame for one user. It keeps no state, so a bad frame cannot spoil the next.
+
+The first attempt takes the air to be clean. Only if it fails is interference sought, removed and tried without.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..detection.detect import Detection, detect
-from ..waveform.config import Config
-from ..waveform.qam import half_spacing
-from .air_format import HEADER_BLOCKS, HEADER_GRID, PAYLOAD_BLOCKS
-from .front_end import Blocks, Frame, FrontEnd
-from .header import HEADER_CODEC, Header, unpack_header
+from .classic_decoder import decode_classic
+from .codecs import header_codec
+from .equaliser import Equalised, SoftLayer, bit_ratios
+from .frame_finder import Candidate
+from .front_end import Frame, estimate, filter_frame
+from .grids import body_with_header, put_payload
+from .header import Header, unpack_header
+from .interference import Interference, first_look, later_look
+from .payload import Payload, Settings
+from .turbo import TurboDecoder
 
-# With d² this far above the noise, the code nearly always mends what one round leaves, so that is tried first.
-_AMPLE_MARGIN = 12
+_HEADER_LAYERS = [SoftLayer(4, 1.0)]
 
 
 @dataclass
-class DecodedFrame:
-    """How far a frame got. Each field stays None unless the step before it worked."""
+class Attempt:
+    """How far a frame got. Each of the first fields stays None unless the step before it worked."""
 
     frame: Frame | None = None
     header: Header | None = None
+    payload: Payload | None = None
     header_fault: str | None = None
-    equalised: NDArray[np.complex64] | None = None
-    payload: bytes | None = None
+    interference: Interference | None = None
+
+    @property
+    def failed(self) -> bool:
+        """Whether there is something more to be had."""
+        return (
+            self.header_fault is None if self.header is None else self.payload is not None and self.payload.data is None
+        )
+
+    def believed(self) -> tuple[NDArray[np.complex64], float]:
+        """The mean of the body that was sent, and the variance of its data."""
+        assert self.frame is not None
+        if self.header is None or self.payload is None or self.payload.best_guess is None:
+            return self.frame.air.pilots, 1.0
+        (means, variance), body = self.payload.best_guess(), body_with_header(self.header)
+        put_payload(self.frame.air, means, body)
+        return body, variance
 
 
-@dataclass(frozen=True)
-class FrameDecoder:
-    user: int
-    detector: str
-    max_rounds: int
-    max_steps: int
-    front_end: FrontEnd = field(default_factory=FrontEnd)
+def decode(candidate: Candidate, settings: Settings) -> Attempt:
+    air, mixed = candidate.air, candidate.at.frequency
+    if (symbols := filter_frame(air, candidate.samples, candidate.at)) is None:
+        return Attempt()
+    best = attempt = decode_frame(estimate(air, symbols, mixed), settings)
+    for retry in range(settings.max_rounds):
+        if not attempt.failed or (found := _look(attempt, symbols, first=retry == 0)) is None:
+            break
+        bursts = found.bursts if found.bursts.any() else None
+        attempt = decode_frame(estimate(air, symbols - found.tone_sum - found.band_sum, mixed, bursts), settings)
+        attempt.interference = found
+        best = attempt if attempt.header or not best.header else best
+    return best
 
-    def decode(self, samples: NDArray[np.complex64], rough_frequency: float) -> DecodedFrame:
-        """Decode the samples of FRAME_SPAN."""
-        frame = self.front_end.frame(samples, rough_frequency)
-        return DecodedFrame() if frame is None else self.decode_frame(frame)
 
-    def decode_frame(self, frame: Frame) -> DecodedFrame:
-        decoded, blocks = DecodedFrame(frame), self.front_end.cyclic_blocks(frame)
-        detection = self._detect(HEADER_GRID, blocks, HEADER_BLOCKS, 1, "rz", max_rounds=1)
-        if (data := HEADER_CODEC.decode(detection.llr, HEADER_CODEC.capacity)) is None:
-            return decoded
-        try:
-            decoded.header = header = unpack_header(data)
-        except ValueError as error:
-            decoded.header_fault = str(error)
-            return decoded
-        if self.user in header.active_users:
-            decoded.equalised, decoded.payload = self._payload(header, blocks, frame.channel.power())
-        return decoded
+def decode_frame(frame: Frame, settings: Settings) -> Attempt:
+    air, attempt = frame.air, Attempt(frame)
+    if not frame.power > 0:
+        return attempt
+    equalised, codec = Equalised(frame, air.pilots), header_codec(air)
+    ratios, _ = bit_ratios(equalised.grid(air.header_blocks, slice(air.header_shape[1])), _HEADER_LAYERS, 0)
+    if (data := codec.decode(ratios, codec.capacity)) is None:
+        return attempt
+    try:
+        attempt.header = header = unpack_header(air, data)
+    except ValueError as error:
+        attempt.header_fault = str(error)
+        return attempt
+    if settings.user in header.powers():
+        arguments = frame, header, equalised.grid(air.payload_blocks, slice(air.header_length, None)), settings
+        attempt.payload = decode_classic(*arguments) if air.version == 1 else TurboDecoder(*arguments).run()
+    return attempt
 
-    def _payload(self, header: Header, blocks: Blocks, power: float) -> tuple[NDArray[np.complex64], bytes | None]:
-        grid, index, layer = header.grid(), header.active_users.index(self.user), header.layers[self.user - 1]
-        margin = power * grid.power[index] * half_spacing(layer.qam) ** 2 / blocks.noise
-        ample = layer.code_rate != "none" and margin > _AMPLE_MARGIN
-        for rounds in (1, self.max_rounds) if ample else (self.max_rounds,):
-            detection = self._detect(grid, blocks, PAYLOAD_BLOCKS, index + 1, self.detector, rounds)
-            if (payload := header.codec(self.user).decode(detection.llr, layer.length)) is not None:
-                break
-        return detection.equalised, payload
 
-    def _detect(self, grid: Config, blocks: Blocks, rows: Any, layer: int, detector: str, max_rounds: int) -> Detection:
-        r, taps = blocks.r[rows].ravel(), blocks.taps[rows].reshape(grid.samples_per_frame, -1)
-        return detect(grid, r, taps, blocks.noise, layer, detector, max_rounds=max_rounds, max_steps=self.max_steps)
+def _look(attempt: Attempt, symbols: NDArray[np.complex64], first: bool) -> Interference | None:
+    """The interference to try again without, or None if that would change nothing."""
+    frame, old = attempt.frame, attempt.interference or Interference.none(len(symbols))
+    assert frame is not None
+    if first and (found := first_look(frame.air, symbols)).differs_from(old, frame.noise):
+        return found
+    found = later_look(frame, *attempt.believed(), old)
+    return found if found.differs_from(old, frame.noise) else None

@@ -1,105 +1,161 @@
-"""Buffers a stream of samples, and cuts out the frames in it."""
+"""Cuts the frames out of a stream of samples.
+
+After a clear preamble the finder looks only where the next is due. If none is there, it searches all that it passed
+over, so a frame that is cut short does not hide the next. It also tries a frame there anyway, as a preamble is short
+and may be lost in a fade. Steps are taken in the order of the samples that they need, however those arrive.
+"""
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .air_format import PREAMBLE_LENGTH, SAMPLES_PER_SYMBOL
-from .front_end import FRAME_SPAN
-from .preamble import HOP, SEARCH_OVERLAP, SEARCH_STEP, Preamble, find_preambles
+from .air_format import AIR_FORMATS, CLASSIC, AirFormat
+from .front_end import frame_span
+from .preamble import (
+    CELL,
+    CHIRP_SAMPLES,
+    HEARD,
+    HOP,
+    READING_REACH,
+    READING_SPAN,
+    STRONG,
+    WINDOW,
+    Guess,
+    Preamble,
+    PreambleSearch,
+)
 from .reports import Statistics
+from .sample_buffer import LEAD_IN, SampleBuffer
 
-# Larger values would overflow single precision when they are squared and summed.
-_LARGEST_SAMPLE = 1e12
+# How many frames in a row are tried with no preamble.
+_MOST_MISSES = 2
+# To search a window takes this many samples from its start: the next window, and the reading of what is found.
+_LOOK_AHEAD = 2 * WINDOW + CELL
+# The windows that are searched at once. The least keeps a lone short frame from waiting; the most fills the lanes.
+_LEAST_WINDOWS, _MOST_WINDOWS = 2, 15
+# A search goes on from here, so that a preamble's second chirp is not taken for another's first.
+_PAST_CHIRPS = 3 * CHIRP_SAMPLES // 2
+_RECENT = 1 << 15
 
 
 class Candidate(NamedTuple):
-    preamble: Preamble
+    """What may be a frame. certain: something was sent here, so it counts if no header follows."""
+
+    at: Guess
+    air: AirFormat
+    certain: bool
     samples: NDArray[np.complex64]
 
 
-class FrameFinder:
-    """The search never pauses during a frame, so a frame that is cut short does not hide the next."""
+class _Awaited(NamedTuple):
+    at: Guess
+    air: AirFormat
+    certain: bool = False
+    misses: int = 0
 
+    @property
+    def end(self) -> int:
+        return self.at.position + frame_span(self.air).stop
+
+    def following(self, misses: int) -> _Awaited:
+        return _Awaited(self.at._replace(position=self.at.position + self.air.frame_samples), self.air, misses=misses)
+
+
+class FrameFinder:
     def __init__(self, statistics: Statistics) -> None:
-        self._statistics = statistics
-        #: How many samples have come, and the count at which clipping was last seen.
-        self.position = 0
-        self.clipped_at: int | None = None
+        self.buffer, self._search = SampleBuffer(statistics), PreambleSearch()
+        #: The latest preamble whose signature is from a later release.
+        self.unknown: Preamble | None = None
+        self._last_format = CLASSIC
         self._restart()
 
     def _restart(self) -> None:
-        # Silence before the stream lets a frame start at its very first sample.
-        self._buffer: NDArray[np.complex64] = np.zeros(HOP, np.complex64)
-        self._start = self._searched = self.position - len(self._buffer)
-        self._arrived: list[NDArray[np.complex64]] = []
-        self._preambles: list[Preamble] = []
+        self._origin = self.buffer.end - 2 * HOP  # of the windows
+        self._searched = self._origin + HOP
+        self._begun: list[_Awaited] = []
+        self._next: _Awaited | None = None
+
+    def recent(self) -> NDArray[np.complex64]:
+        end = self.buffer.end
+        return self.buffer[max(end - _RECENT, self._origin + 2 * HOP) : end]
 
     def feed(self, samples: NDArray[np.complex64]) -> list[Candidate]:
         """Return the frames that these samples complete."""
-        self._arrived.append(self._without_bad_values(samples))
-        self.position += len(samples)
-        frame_end = self._preambles[0].position + FRAME_SPAN.stop if self._preambles else np.inf
-        if self.position < min(self._searched + SEARCH_STEP + SEARCH_OVERLAP, frame_end):
-            return []
+        oldest = min([self._searched, self.buffer.end - _RECENT, *(frame.at.position for frame in self._begun)])
+        self.buffer.append(samples, oldest - LEAD_IN)
         return self._advance()
 
     def flush(self) -> list[Candidate]:
         """Return the frames that were begun, with silence for what they lack."""
-        self._arrived.append(np.zeros(FRAME_SPAN.stop, np.complex64))
-        candidates = self._advance()
+        end, ends = self.buffer.end, [frame_span(air).stop for air in AIR_FORMATS.values()]
+        candidates = self.feed(np.zeros(max(ends) + _LOOK_AHEAD, np.complex64))
+        self.buffer.restart(end)
         self._restart()
-        return candidates
+        return [candidate for candidate in candidates if candidate.at.position + 2 * CHIRP_SAMPLES < end]
 
     def _advance(self) -> list[Candidate]:
-        self._buffer, self._arrived = np.concatenate([self._buffer, *self._arrived]), []
-        unsearched = self._buffer[self._searched - self._start :]
-        if (steps := (len(unsearched) - SEARCH_OVERLAP) // SEARCH_STEP) > 0:
-            self._search(unsearched[: steps * SEARCH_STEP + SEARCH_OVERLAP])
-        return self._cut()
+        candidates: list[Candidate] = []
+        while True:
+            frame = min(self._begun, key=lambda frame: frame.end, default=None)
+            reading = self._next.at.position + READING_SPAN.stop if self._next else math.inf
+            due = min(reading, frame.end if frame else math.inf)
+            locked = self._next is not None and self._next.misses == 0
+            if not locked and self._search_until(due):
+                continue
+            if due > self.buffer.end:
+                return candidates
+            if frame and frame.end == due:
+                self._begun.remove(frame)
+                samples = self._samples(frame.at, frame_span(frame.air))
+                candidates.append(Candidate(frame.at, frame.air, frame.certain, samples))
+            else:
+                self._read_next()
 
-    def _without_bad_values(self, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
-        parts = samples.view(np.float32)
-        if parts.min(initial=0) > -_LARGEST_SAMPLE and parts.max(initial=0) < _LARGEST_SAMPLE:
-            return samples.copy()
-        good = (abs(parts) < _LARGEST_SAMPLE).reshape(-1, 2).all(axis=-1)
-        self._statistics.bad_samples += len(good) - int(good.sum())
-        return np.where(good, samples, np.complex64(0))
+    def _samples(self, at: Guess, span: range) -> NDArray[np.complex64]:
+        return self.buffer[at.position + span.start : at.position + span.stop]
 
-    def _search(self, samples: NDArray[np.complex64]) -> None:
-        for preamble in find_preambles(samples, self._searched):
-            previous = self._preambles[-1] if self._preambles else None
-            if previous is None or preamble.position - previous.position > SAMPLES_PER_SYMBOL * PREAMBLE_LENGTH:
-                self._preambles.append(preamble)
-            elif preamble.score > previous.score:
-                self._preambles[-1] = preamble
-        for first in range(0, len(samples) - SEARCH_OVERLAP, SEARCH_STEP):
-            self._searched += SEARCH_STEP
-            if clipped := _count_clipped(samples[first : first + SEARCH_STEP].view(np.float32)):
-                self._statistics.clipped_samples += clipped
-                self.clipped_at = self._searched
+    def _search_until(self, due: float) -> bool:
+        """Search some of the windows that can be searched before `due`. Return whether there were any."""
+        start = self._searched - (self._searched - self._origin) % HOP
+        windows = min((int(min(due, self.buffer.end)) - _LOOK_AHEAD - start) // HOP + 1, _MOST_WINDOWS)
+        if windows < (1 if due <= self.buffer.end else _LEAST_WINDOWS):
+            return False
+        guess = self._search.first(self.buffer[start : start + windows * HOP + WINDOW], start, self._searched - start)
+        if guess is None:
+            self._searched = start + windows * HOP
+            return True
+        self._searched = max(self._searched, guess.position) + _PAST_CHIRPS
+        self._take(self._search.read(self._samples(guess, READING_SPAN), guess, rough=True))
+        return True
 
-    def _cut(self) -> list[Candidate]:
-        candidates, end = [], self._start + len(self._buffer)
-        while self._preambles and self._preambles[0].position + FRAME_SPAN.stop <= end:
-            preamble = self._preambles.pop(0)
-            at = preamble.position - self._start
-            candidates.append(Candidate(preamble, self._buffer[at + FRAME_SPAN.start : at + FRAME_SPAN.stop]))
-        keep = min([self._searched, *(preamble.position for preamble in self._preambles)])
-        self._buffer, self._start = self._buffer[keep - self._start :], keep
-        return candidates
+    def _read_next(self) -> None:
+        expected = self._next
+        assert expected is not None
+        preamble = self._search.read(self._samples(expected.at, READING_SPAN), expected.at, rough=False)
+        heard = preamble.score > HEARD and abs(preamble.at.position - expected.at.position) < READING_REACH / 2
+        as_before = preamble.air is expected.air and preamble.signature is None and preamble.score > STRONG
+        if heard and (preamble.clear or as_before):
+            self._lock(preamble)
+            return
+        misses = expected.misses + 1
+        self._begun.append(expected._replace(misses=misses))
+        self._next = expected.following(misses) if misses < _MOST_MISSES or preamble.score > STRONG else None
 
+    def _take(self, preamble: Preamble) -> None:
+        if preamble.unknown:
+            self.unknown = preamble
+        elif preamble.clear:
+            self._lock(preamble)
+        elif preamble.score > HEARD:
+            strong = preamble.score > STRONG
+            formats = dict.fromkeys([self._last_format, preamble.air, *([CLASSIC] if strong else [])])
+            self._begun += [_Awaited(preamble.at, air, strong and air is self._last_format) for air in formats]
 
-def _count_clipped(parts: NDArray[np.float32]) -> int:
-    """Count the values that pile up at the extremes. This needs no knowledge of the converter's full scale."""
-    clipped = 0
-    for extreme in (parts.max(), parts.min()):
-        count = np.count_nonzero(parts == extreme)
-        if count >= 16 and extreme != 0:
-            # Weak noise also repeats its extreme, but is far more often a converter's step below it.
-            just_below = np.count_nonzero(parts / extreme > 0.7) - count
-            clipped += count if 0 < just_below < 10 * count else 0
-    return clipped
+    def _lock(self, preamble: Preamble) -> None:
+        frame, self._last_format = _Awaited(preamble.at, preamble.air, certain=True), preamble.air
+        self._begun = [*(other for other in self._begun if not other.misses), frame]
+        self._searched, self._next = max(self._searched, preamble.at.position + _PAST_CHIRPS), frame.following(0)

@@ -1,91 +1,135 @@
-"""From a frame's raw samples to the blocks and taps that `detect` takes. `reference.link` shows the method."""
+"""From a frame's raw samples to its symbols, and from those to the frame's body and its channel."""
 
 from __future__ import annotations
 
+import functools
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels import native
-from ..channel.taps import interpolate_taps
-from . import air_format as air
-from .pulse import PULSE, PULSE_REACH
-from .slepian import KNOT_SPACING, KNOT_TIMES, TAPER, all_bases
+from .air_format import SAMPLES_PER_SYMBOL, AirFormat
+from .preamble import Guess
+from .pulse import FILTER_REACH, matched_filters
 
-#: Of the taps that are estimated, at most this many come before the strongest path.
-MOST_LEAD = 16
-#: The samples that a frame's body needs, counted from its preamble's position.
-FRAME_SPAN = range(
-    air.SAMPLES_PER_SYMBOL * (air.PREAMBLE_LENGTH - MOST_LEAD - PULSE_REACH),
-    air.SAMPLES_PER_SYMBOL * (air.FRAME_LENGTH + PULSE_REACH),
-)
+KNOTS_PER_SLOT = 4
 # Taps are dropped from each end while together they hold less than this share of the noise power.
 _NEGLIGIBLE = 0.02
 
 
-class ChannelEstimate(NamedTuple):
-    """knots: (K, taps). noise: its variance per symbol. error: the estimate's error, summed over the taps."""
+def taper(air: AirFormat) -> NDArray[np.float32]:
+    """The window under which Doppler spectra are measured. A long one can afford lower sidelobes."""
+    window = np.kaiser(air.blocks + 3, min(6, air.blocks / 3))[1:-1]
+    return (window / np.linalg.norm(window)).astype(np.float32)
 
+
+@functools.cache
+def _kernels(air: AirFormat, kind: Any) -> Any:
+    return kind(air.period, air.block_length, air.blocks, air.pilot_sequence, air.pilot_phases, taper(air))
+
+
+def kernels(air: AirFormat) -> Any:
+    return _kernels(air, native.FrameKernels)
+
+
+def knot_times(air: AirFormat) -> NDArray[np.int_]:
+    """The places in a body at which the channel is given. It is cubic between them."""
+    return air.slot_length // KNOTS_PER_SLOT * np.arange(-1, KNOTS_PER_SLOT * (air.blocks + 2) - 1)
+
+
+@functools.cache
+def frame_span(air: AirFormat) -> range:
+    """The samples that a frame's body needs, counted from its position. Its taps may start a period early."""
+    first = len(air.preamble) - air.period - FILTER_REACH
+    return range(SAMPLES_PER_SYMBOL * first, SAMPLES_PER_SYMBOL * (air.frame_length + FILTER_REACH))
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A frame's symbols and the channel that they went through.
+
+    knots:     (knot_times, period), the taps.
+    noise:     its variance per symbol. `error` is that of the estimate, summed over the taps.
+    lead:      how many taps come before the path that the preamble was timed by.
+    frequency: what was removed after the matched filter, in cycles per symbol.
+    bursts:    the variance of the interference on each symbol of the body, if there is any.
+    """
+
+    air: AirFormat
+    body: NDArray[np.complex64]
     knots: NDArray[np.complex64]
     noise: float
-    error: float
+    error: float = 0.0
+    lead: int = 0
+    frequency: float = 0.0
+    bursts: NDArray[np.float32] | None = None
 
-    def delay_profile(self) -> NDArray[np.float32]:
-        parts = self.knots.view(np.float32)
-        return np.einsum("kl,kl->l", parts, parts).reshape(-1, 2).sum(axis=-1) / len(parts)
+    @functools.cached_property
+    def profile(self) -> list[float]:
+        """Each tap's mean power."""
+        parts = self.knots[1 : KNOTS_PER_SLOT * self.air.blocks + 3].view(np.float32)
+        powers = np.einsum("kl,kl->l", parts, parts).tolist()
+        return [(real + imaginary) / len(parts) for real, imaginary in zip(powers[::2], powers[1::2], strict=True)]
 
+    @functools.cached_property
     def power(self) -> float:
-        return float(self.delay_profile().sum())
+        return sum(self.profile)
+
+    @property
+    def snr_db(self) -> float:
+        return 10 * math.log10(max((self.power + self.error) / self.noise, 1e-6))
+
+    @functools.cached_property
+    def taps(self) -> range:
+        """The taps that matter. Each that is dropped saves time."""
+        limit = min(_NEGLIGIBLE * self.noise, max(self.profile) / 4)
+        first, last = (int(np.cumsum(side).searchsorted(limit)) for side in (self.profile, self.profile[::-1]))
+        return range(first, self.air.period - last)
+
+    @functools.cached_property
+    def weights(self) -> NDArray[np.float32] | None:
+        """What to scale each symbol and its taps by, so that all have the same noise."""
+        return None if self.bursts is None else np.sqrt(self.noise / (self.noise + self.bursts), dtype=np.float32)
+
+    def power_over_time(self) -> NDArray[np.float32]:
+        """The channel's power at each symbol of the body."""
+        powers = np.square(self.knots.view(np.float32)).sum(axis=-1)
+        return np.interp(np.arange(len(self.body)), knot_times(self.air), powers).astype(np.float32)
+
+    def residual(self, believed: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        """What is left of the body if `believed` was sent."""
+        left = np.empty_like(self.body)
+        kernels(self.air).residual(self, believed, left)
+        return left
 
 
-class Frame(NamedTuple):
-    """symbols: the frame's body. frequency: the offset that was removed, in cycles per symbol."""
-
-    symbols: NDArray[np.complex64]
-    frequency: float
-    channel: ChannelEstimate
+def filter_frame(air: AirFormat, samples: NDArray[np.complex64], at: Guess) -> NDArray[np.complex64] | None:
+    """The symbols of a `frame_span` at unit power, from one period before the body. None for silence."""
+    symbols = np.empty(air.period + air.body_length, np.complex64)
+    return symbols if native.matched_filter(matched_filters(), samples, at.frequency, at.swapped, symbols) else None
 
 
-class Blocks(NamedTuple):
-    """r: (PILOTS, SLOT_LENGTH). taps: (PILOTS, SLOT_LENGTH, L). noise: the variance of all that is not signal."""
-
-    r: NDArray[np.complex64]
-    taps: NDArray[np.complex64]
-    noise: float
-
-
-class FrontEnd:
-    def __init__(self) -> None:
-        self._kernels = native.FrontEnd(PULSE, air.PILOT_SEQUENCE, air.PILOT_PHASES, TAPER, all_bases())
-
-    def frame(self, samples: NDArray[np.complex64], rough_frequency: float) -> Frame | None:
-        """Synchronise the samples of FRAME_SPAN, clean them and estimate their channel. None for silence."""
-        symbols = np.empty(air.BODY_LENGTH, np.complex64)
-        knots = np.empty((len(KNOT_TIMES), air.PILOT_PERIOD), np.complex64)
-        frequency = self._kernels.synchronise(samples, rough_frequency, symbols)
-        if math.isnan(frequency):
-            return None
-        noise, error = self._kernels.clean_and_estimate(frequency, symbols, knots)
-        return Frame(symbols, frequency, ChannelEstimate(knots, noise, error))
-
-    def cyclic_blocks(self, frame: Frame) -> Blocks:
-        """The frame as it would have been with a cyclic prefix in place of each pilot."""
-        blocks = plain_blocks(frame)
-        self._kernels.make_blocks_cyclic(blocks.r, blocks.taps)
-        # Each block's echo brings its noise along.
-        return blocks._replace(noise=blocks.noise * (1 + (blocks.taps.shape[-1] - 1) / air.BLOCK_LENGTH))
+def estimate(
+    air: AirFormat, symbols: NDArray[np.complex64], mixed: float, bursts: NDArray[np.float32] | None = None
+) -> Frame:
+    """Align the filtered symbols, estimate their channel, and remove the radios' DC offset, IQ image and leak."""
+    body = np.empty(air.body_length, np.complex64)
+    knots = np.empty((KNOTS_PER_SLOT * (air.blocks + 2), air.period), np.complex64)
+    lead, frequency, noise, error = kernels(air).estimate(symbols, bursts, mixed, body, knots)
+    bursts = None if bursts is None else bursts[air.period - lead :][: air.body_length]
+    return Frame(air, body, knots, noise, error, lead, frequency, bursts)
 
 
-def plain_blocks(frame: Frame) -> Blocks:
-    """The frame's slots with the taps of each symbol. Each tap that is dropped saves time, and an echo's noise."""
-    channel, profile = frame.channel, frame.channel.delay_profile()
-    limit = min(_NEGLIGIBLE * channel.noise, profile.max() / 4)
-    first, dropped = (int(side.cumsum().searchsorted(limit)) for side in (profile, profile[::-1]))
-    knots = channel.knots[:, first : len(profile) - dropped]
-    taps = np.empty((air.PILOTS, air.SLOT_LENGTH, knots.shape[1]), np.complex64)
-    interpolate_taps(knots, KNOT_SPACING, first, taps.reshape(-1, knots.shape[1]))
-    r = np.zeros(taps.shape[:-1], np.complex64)
-    r.ravel()[: air.BODY_LENGTH - first] = frame.symbols[first:]
-    return Blocks(r, taps, channel.noise + channel.error)
+def refine(frame: Frame, believed: NDArray[np.complex64], variance: float) -> Frame:
+    """Estimate the channel again, with the data as pilots. `believed` is its mean, off by `variance`."""
+    air, knots = frame.air, np.empty_like(frame.knots)
+    noise = np.full((air.blocks + 1, air.slot_length), frame.noise + variance * frame.power, np.float32)
+    noise[:, air.period : 2 * air.period] = frame.noise
+    noise = noise.ravel()[: air.body_length]
+    error = kernels(air).refine(frame, believed, 1 / (noise if frame.bursts is None else noise + frame.bursts), knots)
+    return Frame(
+        air, frame.body, knots, frame.noise, min(error, frame.error), frame.lead, frame.frequency, frame.bursts
+    )

@@ -58,6 +58,8 @@ class Joiner:
         packets, at = [], 0
         while at + _FRAGMENT.size <= len(fragments):
             number, place, length = _FRAGMENT.unpack_from(fragments, at)
+            if not length:
+                break  # padding: a fragment has at least a byte
             at += _FRAGMENT.size + length
             joined = self._continue(number, place & ~_LAST)
             if len(joined) == place & ~_LAST <= MAX_PACKET_BYTES + CRC_BYTES:

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import dataclasses
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import choice, complex_array, integer, kernel_array, positive
 from ..detection.detect import MAX_THREADS
 from ..detection.methods import DETECTORS, MAX_ROUNDS, MAX_STEPS
 from ..waveform.config import MAX_USERS
-from .air_format import FRAME_SAMPLES, PREAMBLE_LENGTH
-from .frame_decoder import DecodedFrame, FrameDecoder
+from . import diagnosis
+from .air_format import FRAME_SAMPLES, SAMPLES_PER_SYMBOL
+from .frame_decoder import Attempt, decode
 from .frame_finder import Candidate, FrameFinder
+from .front_end import KNOTS_PER_SLOT, Frame
 from .header import FRAME_NUMBERS, Header
 from .packets import Joiner, skipped
-from .reports import FrameReport, Statistics, snr_db
+from .payload import Settings
+from .preamble import CHIRP_SAMPLES
+from .reports import FrameReport, Mode, Statistics
 
 MAX_LIVE_ROUNDS = 4
 MAX_LIVE_STEPS = 15
@@ -31,14 +37,23 @@ _BACKLOG = 4
 _LATELY = 200 * FRAME_SAMPLES
 
 
+class _Outcome(NamedTuple):
+    candidate: Candidate
+    attempt: Attempt
+    hurried: bool
+
+
 class Receiver:
-    """One user's receiver, which needs nothing but the samples. Not thread-safe.
+    """One user's receiver, which needs nothing but the samples, in any format and numerology.
+
+    One thread at a time may feed it. Any may read `statistics` and call `diagnosis`.
 
     symbol_rate: in Hz. The samples come at `SAMPLES_PER_SYMBOL` times this rate, at any scale.
-    user:        from 1, the strongest.
-    detector:    one of `DETECTORS`.
+    user:        from 1.
+    detector:    one of `DETECTORS`, for the frames of format 1 that a linear estimate does not decode.
     threads:     how many frames to decode at once, when a call completes several.
-    max_rounds, max_steps: as for `detect`. They bound the work per frame, however low the SNR.
+    max_rounds, max_steps: they bound the work per frame, however low the SNR. In format 1 they are as for `detect`.
+        In format 2 a round is three passes through equaliser and decoders, and a step one iteration of a decoder.
     """
 
     def __init__(
@@ -52,7 +67,7 @@ class Receiver:
         max_steps: int = MAX_LIVE_STEPS,
     ) -> None:
         self._symbol_rate = positive("symbol_rate", symbol_rate)
-        self._decoder = FrameDecoder(
+        self._settings = Settings(
             integer("user", user, 1, MAX_USERS),
             choice("detector", detector, DETECTORS),
             integer("max_rounds", max_rounds, 1, MAX_ROUNDS),
@@ -63,113 +78,132 @@ class Receiver:
         self._backlog = _BACKLOG * threads
         self._statistics = Statistics()
         self._finder, self._joiner = FrameFinder(self._statistics), Joiner()
-        self._next_number: int | None = None
-        self._frame_end = 0
-        self._heard_at: int | None = None
-        self._trouble: str | None = None
+        self._under_way: deque[Future[_Outcome]] = deque()
+        self._latest: _Outcome | None = None
+        self._last_good: tuple[int, Header] | None = None  # the position and header of the last frame that had one
+        #: Set this while a live source is ahead: frames then get one round, which loses some and saves samples.
+        self.hurried = False
 
     @property
     def detector(self) -> str:
         """The detector's name. It may be set at any time."""
-        return self._decoder.detector
+        return self._settings.detector
 
     @detector.setter
     def detector(self, detector: str) -> None:
-        self._decoder = dataclasses.replace(self._decoder, detector=choice("detector", detector, DETECTORS))
+        self._settings = self._settings._replace(detector=choice("detector", detector, DETECTORS))
 
     @property
     def statistics(self) -> Statistics:
         """A copy of the counts so far."""
         return dataclasses.replace(self._statistics, packets_lost=self._joiner.lost)
 
-    def feed(self, samples: ArrayLike) -> list[FrameReport]:
-        """Take the next samples, and report the frames that they complete. How they are cut does not matter."""
+    def feed(self, samples: ArrayLike, *, wait: bool = True) -> list[FrameReport]:
+        """Take the next samples, and report the frames that they complete. How they are cut does not matter.
+
+        With several threads and no `wait`, frames that are still being decoded are reported by a later call.
+        """
         samples = complex_array("samples", samples).ravel()
         pieces = (kernel_array(samples[start : start + _PIECE]) for start in range(0, len(samples), _PIECE))
-        return self._reports(found for piece in pieces for found in self._finder.feed(piece))
+        return self._reports((found for piece in pieces for found in self._finder.feed(piece)), wait)
 
     def flush(self) -> list[FrameReport]:
         """End the stream: try the frame that was begun, and count a packet that was begun as lost."""
-        reports = self._reports(self._finder.flush())
+        reports = self._reports(self._finder.flush(), wait=True)
         self._joiner.finish()
         return reports
 
     def diagnosis(self) -> str | None:
         """Why nothing is being decoded, or None if the latest frame was."""
-        silent = not self._lately(self._heard_at)
-        if (silent or self._trouble) and self._lately(self._finder.clipped_at):
+        latest, unknown = self._latest, self._finder.unknown
+        trouble: str | None
+        if latest is not None and self._lately(latest.candidate.at.position):
+            trouble = diagnosis.failure(latest.candidate, latest.attempt, self._settings.user, self._symbol_rate)
+            if trouble and latest.hurried and latest.attempt.failed:
+                trouble = f"overload: the receiver sheds work; lower the symbol rate, or free the CPU; {trouble}"
+        elif unknown is not None and self._lately(unknown.at.position):
+            trouble = f"unknown numerology: the frames have signature {unknown.signature}, which needs a later release"
+        else:
+            trouble = diagnosis.no_preamble(self._finder.recent(), self._symbol_rate)
+        if trouble and self._lately(self._finder.buffer.clipped_at):
             return "clipping: samples are at the converter's limit; lower the gain"
-        if silent:
-            return "no signal: no preamble is heard; check the frequency, the symbol rate and the gain"
-        return self._trouble
+        return trouble
 
     def _lately(self, position: int | None) -> bool:
-        return position is not None and self._finder.position - position < _LATELY
+        return position is not None and self._finder.buffer.end - position < _LATELY
 
-    def _reports(self, candidates: Iterable[Candidate]) -> list[FrameReport]:
-        return [report for result in self._decode(candidates) if (report := self._account(*result))]
-
-    def _decode(self, candidates: Iterable[Candidate]) -> Iterator[tuple[int, DecodedFrame]]:
-        def decode(found: Candidate) -> tuple[int, DecodedFrame]:
-            return found.preamble.position, self._decoder.decode(found.samples, found.preamble.frequency)
-
-        if self._pool is None:
-            yield from map(decode, candidates)
-            return
-        under_way: deque[Future[tuple[int, DecodedFrame]]] = deque()
-        for found in candidates:
-            under_way.append(self._pool.submit(decode, found))
+    def _reports(self, candidates: Iterable[Candidate], wait: bool) -> list[FrameReport]:
+        reports, under_way = [], self._under_way
+        for candidate in candidates:
+            if self._pool is None:
+                reports.append(self._account(self._decode(candidate)))
+                continue
+            under_way.append(self._pool.submit(self._decode, candidate))
             if len(under_way) > self._backlog:
-                yield under_way.popleft().result()
-        yield from (future.result() for future in under_way)
+                reports.append(self._account(under_way.popleft().result()))
+        while under_way and (wait or under_way[0].done()):
+            reports.append(self._account(under_way.popleft().result()))
+        return [report for report in reports if report]
 
-    def _account(self, position: int, decoded: DecodedFrame) -> FrameReport | None:
-        if decoded.header is None and position < self._frame_end:
-            return None  # data that looked like a preamble, as it does in about one frame in 500
-        self._heard_at, self._trouble = position, _trouble(decoded, self._decoder.user)
-        counts = self._statistics
-        if decoded.header is None or decoded.frame is None:
-            counts.headers_failed += 1
+    def _decode(self, candidate: Candidate) -> _Outcome:
+        hurried = self.hurried
+        return _Outcome(
+            candidate, decode(candidate, self._settings._replace(max_rounds=1) if hurried else self._settings), hurried
+        )
+
+    def _account(self, outcome: _Outcome) -> FrameReport | None:
+        (at, air, certain, _), attempt, counts = outcome.candidate, outcome.attempt, self._statistics
+        frame, header, payload = attempt.frame, attempt.header, attempt.payload
+        if self._last_good is not None:
+            since, last = at.position - self._last_good[0], self._last_good[1]
+            # Data can look like a preamble, and a weak preamble can be tried twice.
+            if since < last.air.frame_samples - CHIRP_SAMPLES if header is None else abs(since) < CHIRP_SAMPLES:
+                return None
+        if header is None or frame is None:
+            if certain:
+                self._latest = outcome
+                counts.headers_failed += 1
             return None
-        self._frame_end = position + FRAME_SAMPLES - PREAMBLE_LENGTH
-        self._count_gap(decoded.header)
-        crc_ok = None if decoded.equalised is None else decoded.payload is not None
-        packets = self._joiner.feed(decoded.payload or b"")
+        self._count_gap(header)
+        self._latest, self._last_good = outcome, (at.position, header)
+        crc_ok = None if payload is None else payload.data is not None
+        packets = self._joiner.feed((payload and payload.data) or b"")
         counts.frames_ok += crc_ok is True
         counts.frames_failed += crc_ok is False
         counts.frames_idle += crc_ok is None
+        counts.frames_swapped += at.swapped
+        counts.frames_hurried += outcome.hurried
+        counts.erased_samples += _erased_samples(frame)
         counts.packets_ok += len(packets)
-        snr, offset = snr_db(decoded.frame.channel), decoded.frame.frequency * self._symbol_rate
         return FrameReport(
-            position,
-            decoded.header.number,
+            at.position,
+            header.number,
             crc_ok,
             packets,
-            snr,
-            offset,
-            decoded.equalised,
-            decoded.frame.channel,
+            frame.snr_db,
+            (at.frequency + frame.frequency) * self._symbol_rate,
+            None if payload is None else payload.equalised,
+            frame.knots[1::KNOTS_PER_SLOT][: air.blocks].copy(),
+            air.numerology,
+            _mode(header, self._settings.user),
+            frame.lead,
+            self._symbol_rate / (air.blocks * air.slot_length),
         )
 
     def _count_gap(self, header: Header) -> None:
-        if self._next_number is not None and (missed := skipped(self._next_number, header.number, FRAME_NUMBERS)):
-            self._statistics.frames_missed += missed
-            self._statistics.gaps += 1
-        self._next_number = header.number + 1
+        if self._last_good is not None:
+            last = self._last_good[1]
+            modulus = min(FRAME_NUMBERS[each.air.version] for each in (last, header))
+            if missed := skipped(last.number + 1, header.number, modulus):
+                self._statistics.frames_missed += missed
+                self._statistics.gaps += 1
 
 
-def _trouble(decoded: DecodedFrame, user: int) -> str | None:
-    if decoded.payload is not None:
+def _mode(header: Header, user: int) -> Mode | None:
+    if user > len(header.layers):
         return None
-    snr = "" if decoded.frame is None else f" at {snr_db(decoded.frame.channel):.0f} dB"
-    if decoded.header is None:
-        cause = f"its CRC is wrong{snr}; the signal is weak, cut short, or at another symbol rate"
-        return f"header fails: {decoded.header_fault or cause}"
-    if user not in decoded.header.active_users:
-        return f"idle: the frames, which have {len(decoded.header.layers)} users, carry nothing for user {user}"
-    layer = decoded.header.layers[user - 1]
-    share = decoded.header.grid().power[decoded.header.active_users.index(user)]
-    return (
-        f"SNR too low for user {user}, or samples lost: the payload fails{snr}, with {layer.qam}-QAM, "
-        f"code rate {layer.code_rate} and {share:.1%} of the power"
-    )
+    return Mode(header.layers[user - 1].qam, header.layers[user - 1].code_rate, header.powers().get(user, 0.0))
+
+
+def _erased_samples(frame: Frame) -> int:
+    return 0 if frame.bursts is None else SAMPLES_PER_SYMBOL * int(np.count_nonzero(frame.bursts > 3 * frame.noise))

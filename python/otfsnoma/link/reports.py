@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import functools
-import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .air_format import BLOCKS, SLOT_LENGTH
-from .front_end import ChannelEstimate
-from .slepian import KNOT_SPACING
+
+class Mode(NamedTuple):
+    """How one user's part of a frame was sent. `power` is its share, and 0 if it was idle."""
+
+    qam: int
+    code_rate: str
+    power: float
 
 
 @dataclass(frozen=True, eq=False)
 class FrameReport:
     """A frame whose header was read.
 
-    position:         the sample of the stream at which its first symbol peaks.
-    number:           the transmitter's count of frames.
+    position:         the sample of the stream at which its first symbol peaks, on the path that it was timed by.
+    number:           the transmitter's count of frames, modulo 2^32 in format 1 and 2^22 in format 2.
     crc_ok:           whether this user's payload passed its CRC; None if the user was idle.
     packets:          the packets that it completed.
     snr_db:           the received power over the noise in one symbol rate of bandwidth.
     frequency_offset: in Hz, at the middle of the band of Doppler shifts.
     equalised:        the payload's superposed symbols; None if the user was idle.
+    numerology:       one of `NUMEROLOGIES`.
+    mode:             this user's; None if the frame has fewer users.
+    delay_origin:     the column of `response` at which the path of `position` lies. Columns are one symbol apart.
+    doppler_step:     how far apart its rows are, in Hz. Row len(response) // 2 is `frequency_offset`.
     """
 
     position: int
@@ -34,21 +42,26 @@ class FrameReport:
     snr_db: float
     frequency_offset: float
     equalised: NDArray[np.complex64] | None = field(repr=False)
-    _channel: ChannelEstimate = field(repr=False)
+    _taps: NDArray[np.complex64] = field(repr=False)  # at the start of each slot
+    numerology: str = "classic"
+    mode: Mode | None = None
+    delay_origin: int = 0
+    doppler_step: float = 0.0
+
+    @functools.cached_property
+    def response(self) -> NDArray[np.complex64]:
+        """The channel at each Doppler shift (rows) and delay (columns), under a Hann window, with a total power of 1.
+
+        In format 1 there are 68 shifts and 24 delays.
+        """
+        tapered = self._taps * np.hanning(len(self._taps) + 2)[1:-1, None]
+        response = np.fft.fftshift(np.fft.fft(tapered, axis=0), axes=0)
+        return (response / np.sqrt(np.sum(abs(response) ** 2))).astype(np.complex64)
 
     @functools.cached_property
     def delay_doppler(self) -> NDArray[np.float32]:
-        """The channel's power, summing to 1, at 68 Doppler shifts (rows) and 24 delays (columns).
-
-        Delays are one symbol apart. Rows are symbol_rate / 11968 apart, and row 34 is `frequency_offset`.
-        """
-        taps = self._channel.knots[1 :: SLOT_LENGTH // KNOT_SPACING][:BLOCKS]
-        power = abs(np.fft.fftshift(np.fft.fft(taps * np.hanning(BLOCKS)[:, None], axis=0), axes=0)) ** 2
-        return (power / power.sum()).astype(np.float32)
-
-
-def snr_db(channel: ChannelEstimate) -> float:
-    return 10 * math.log10(max(channel.power() / channel.noise, 1e-6))
+        """The power of `response`."""
+        return abs(self.response) ** 2
 
 
 @dataclass
@@ -65,6 +78,9 @@ class Statistics:
     packets_lost:    packets that were heard in part, or that lie between two that were heard.
     clipped_samples: real and imaginary parts found at a converter's limit.
     bad_samples:     samples that were NaN, infinite or absurdly large, and were taken as 0.
+    erased_samples:  samples of frames that a burst had hit, and that were given little or no weight.
+    frames_swapped:  frames that came with I and Q swapped. They are decoded all the same.
+    frames_hurried:  frames that were given less work, as the receiver was behind.
     """
 
     frames_ok: int = 0
@@ -77,3 +93,6 @@ class Statistics:
     packets_lost: int = 0
     clipped_samples: int = 0
     bad_samples: int = 0
+    erased_samples: int = 0
+    frames_swapped: int = 0
+    frames_hurried: int = 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -9,25 +10,22 @@ from numpy.typing import NDArray
 
 from .._checks import integer
 from ..coding.scrambling import random_bits
-from ..waveform.config import MAX_USERS, Config
-from ..waveform.modulation import modulate, remove_prefix, superpose
+from ..waveform.config import MAX_USERS
 from ..waveform.qam import map_bits
-from . import air_format as air
-from .config import LinkConfig, payload_codec
-from .header import FRAME_NUMBERS, HEADER_CODEC, Header, Layer, attenuation_of
+from .air_format import AIR_FORMATS, AirFormat
+from .codecs import payload_bytes
+from .config import LinkConfig
+from .grids import body_with_header, put_payload, user_symbols
+from .header import FRAME_NUMBERS, Header, Layer, attenuations, stated_length
 from .packets import MAX_PACKET_BYTES, Splitter
 from .pulse import PULSE_REACH, shape
 
 # Symbols of silence after a burst. They carry the last frame through the channel's and the receiver's filters.
 _BURST_PADDING = 128
 
-_UP_CHIRP = air.up_chirp(np.arange(air.CHIRP_LENGTH, dtype=float))
-_PILOT_SLOTS = air.pilot_slots()
-_IDLE_PAYLOAD = map_bits(random_bits("idle", 2 * air.PAYLOAD_SYMBOLS), 4).reshape(-1, air.BLOCK_LENGTH)
-
 
 class Transmitter:
-    """Queues each user's packets, and turns them into frames of `FRAME_SAMPLES` samples. Not thread-safe."""
+    """Queues each user's packets, and turns them into frames. Not thread-safe."""
 
     def __init__(self, config: LinkConfig | None = None) -> None:
         self._queues = [Splitter() for _ in range(MAX_USERS)]
@@ -63,14 +61,14 @@ class Transmitter:
         return self._queue(user).pending
 
     def frame(self) -> NDArray[np.complex64]:
-        """Return the next frame of a continuous stream. A user with nothing queued is idle in it."""
+        """Return the next `config.frame_samples` of a continuous stream. A user with nothing queued is idle in it."""
         header, payloads = self._take_payloads()
-        slots = _PILOT_SLOTS.copy()
-        blocks = slots[:, air.PILOT_LENGTH :]
-        blocks[air.HEADER_BLOCKS] = _blocks(air.HEADER_GRID, [HEADER_CODEC.encode(header.pack())])
-        bits = [header.codec(user).encode(payloads[user - 1]) for user in header.active_users]
-        blocks[air.PAYLOAD_BLOCKS] = _blocks(header.grid(), bits) if bits else _IDLE_PAYLOAD
-        return self._shape(_UP_CHIRP, _UP_CHIRP.conj(), slots.ravel()[: air.BODY_LENGTH])
+        air, body = header.air, body_with_header(header)
+        if layers := [user_symbols(header, user, payloads[user - 1]) for user in header.powers()]:
+            put_payload(air, sum(layers[1:], layers[0]), body)
+        else:
+            air.blocks_of(body)[air.payload_blocks, air.header_length :] = _idle_blocks(air)
+        return self._shape(air.preamble, body)
 
     def flush(self) -> NDArray[np.complex64]:
         """Return the end of a burst: the last frame's tail, and enough silence for a receiver to release it."""
@@ -80,13 +78,15 @@ class Transmitter:
         return self._queues[integer("user", user, 1, self._config.users) - 1]
 
     def _take_payloads(self) -> tuple[Header, list[bytes]]:
-        config, layers, payloads = self._config, [], []
-        for user, (qam, rate, power) in enumerate(zip(config.qam, config.code_rate, config.power, strict=True), 1):
-            payloads.append(self._queues[user - 1].take(payload_codec(user, qam, rate).capacity))
-            layers.append(Layer(qam, rate, attenuation_of(power), len(payloads[-1])))
-        header = Header(self._number, tuple(layers))
-        self._number = (self._number + 1) % FRAME_NUMBERS
-        return header, payloads
+        config, air, layers, payloads = self._config, AIR_FORMATS[self._config.numerology], [], []
+        for queue, qam, rate, attenuation in zip(
+            self._queues, config.qam, config.code_rate, attenuations(air, config.power), strict=False
+        ):
+            fragments = queue.take(most := payload_bytes(air, qam, rate))
+            payloads.append(fragments.ljust(stated_length(air, len(fragments), most), b"\0"))
+            layers.append(Layer(qam, rate, attenuation, len(payloads[-1])))
+        self._number += 1
+        return Header(air, (self._number - 1) % FRAME_NUMBERS[air.version], tuple(layers)), payloads
 
     def _shape(self, *parts: NDArray[np.complex64]) -> NDArray[np.complex64]:
         symbols = np.concatenate([self._history, *parts])
@@ -98,6 +98,6 @@ class Transmitter:
         return samples
 
 
-def _blocks(grid: Config, bits: list[NDArray[np.uint8]]) -> NDArray[np.complex64]:
-    symbols = [map_bits(layer, qam) for layer, qam in zip(bits, grid.qam, strict=True)]
-    return remove_prefix(grid, modulate(grid, superpose(grid, symbols)))
+@functools.cache
+def _idle_blocks(air: AirFormat) -> NDArray[np.complex64]:
+    return map_bits(random_bits("idle", 2 * air.payload_symbols), 4).reshape(air.payload_shape)

@@ -65,9 +65,11 @@ class Probe:
 
         stated, sample_rate = self._recording.format, self._recording.sample_rate
         given = Signal(self._symbol_rate / sample_rate, self._tuning.offset / sample_rate)
-        decoded, heard = _trial(_loud_part(stated.samples(data)), *given)
+        decoded, heard, snr_db = _trial(_loud_part(stated.samples(data)), *given)
         if decoded and 2 * decoded >= heard:
-            self._settled, self._fault = True, None
+            # One value out of step swaps I and Q, a sample apart. The receiver bears that, but at a low SNR.
+            in_step = _trial(_loud_part(stated.samples(data[stated.width :])), *given)[2] > snr_db + 3
+            self._settled, self._fault = True, next(self._misread(stated, stated.width)) if in_step else None
             return
         likely, skip, clear = _likeliest_format(data, stated)
         readings = [(likely, skip), (stated, 0)] + [(likely, skip + likely.width)] * (not heard)
@@ -119,12 +121,13 @@ def _guesses(
             yield rate, offset
 
 
-def _trial(samples: Samples, symbol_rate: float, offset: float) -> tuple[int, int]:
-    """How many frames decode, and how many have a header that does. Rates are in cycles per sample."""
+def _trial(samples: Samples, symbol_rate: float, offset: float) -> tuple[int, int, float]:
+    """How many frames decode, how many have a header that does, and their best SNR. Rates are per sample."""
     ratio, receiver = 1 / (SAMPLES_PER_SYMBOL * symbol_rate), Receiver(symbol_rate * 1e6)
     centred = Mixer(offset)(samples[: max(_SPECTRUM_SAMPLES // 2, int(_TRIAL_SAMPLES * ratio))])
     frames = [frame for chunk in to_link_rate([centred], ratio) for frame in receiver.feed(chunk)] + receiver.flush()
-    return sum(frame.crc_ok is not False for frame in frames), len(frames)
+    snr_db = max((frame.snr_db for frame in frames), default=-math.inf)
+    return sum(frame.crc_ok is not False for frame in frames), len(frames), snr_db
 
 
 def _finite(samples: Samples) -> Samples:

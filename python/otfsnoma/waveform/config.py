@@ -62,13 +62,15 @@ class Config:
         n = integer("doppler_bins", doppler_bins, 1, MAX_DOPPLER_BINS)
         if m * n > MAX_GRID_SIZE:
             raise ValueError(f"delay_bins × doppler_bins must be at most {MAX_GRID_SIZE}, not {m * n}")
-        orders = tuple(choice("qam", order, QAM_ORDERS) for order in _per_user("qam", qam))
+        orders, shares = users_of(qam, power)
+        if list(shares) != sorted(shares, reverse=True):
+            raise ValueError(f"power must list the strongest user first, not {_format(shares)}")
         vars(self).update(
             delay_bins=m,
             doppler_bins=n,
             cp_length=integer("cp_length", cp_length, 0, m),
             qam=orders,
-            power=spaced_power(orders, USER_GAP_DB) if power is None else _shares(power, len(orders)),
+            power=shares,
             guard=choice("guard", guard, GUARDS),
         )
         if overlaps(self.qam, self.power):
@@ -115,6 +117,12 @@ def check_channel_length(config: Config, length: int) -> None:
         )
 
 
+def users_of(qam: Sequence[int], power: Sequence[float] | None) -> tuple[tuple[int, ...], tuple[float, ...]]:
+    """Check each user's QAM and share of the power, and fill in the default shares."""
+    orders = tuple(choice("qam", order, QAM_ORDERS) for order in _per_user("qam", qam))
+    return orders, spaced_power(orders, USER_GAP_DB) if power is None else _shares(power, len(orders))
+
+
 def _per_user(name: str, values: Any) -> tuple[Any, ...]:
     if np.asarray(values, object).ndim != 1:
         raise ValueError(f"{name} must be a sequence with one entry per user, not {values!r}")
@@ -130,8 +138,6 @@ def _shares(power: Sequence[float], users: int) -> tuple[float, ...]:
         raise ValueError(f"power lists {len(shares)} users, but qam lists {users}")
     if abs(total - 1) > _POWER_SUM_TOLERANCE:
         raise ValueError(f"power must sum to 1, but {_format(shares)} sums to {total:g}")
-    if list(shares) != sorted(shares, reverse=True):
-        raise ValueError(f"power must list the strongest user first, not {_format(shares)}")
     return shares if math.isclose(total, 1) else tuple(share / total for share in shares)
 
 

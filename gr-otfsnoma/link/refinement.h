@@ -1,0 +1,48 @@
+// Uses what is known of a frame's data: to see what is left unexplained, and as further pilots.
+#pragma once
+
+#include "link/wiener.h"
+
+namespace otfsnoma::link {
+
+inline Signal residual_of(const AirFormat& format, const Channel& channel, const Complex* body, const Signal& sent) {
+    const Signal received(body, format.body);
+    Signal residual(format.body);
+    channel.apply(sent, 0, format.body, [&](int n, CVec z) { residual.put(n, received.at(n) - z); });
+    return residual;
+}
+
+// Corrects each snapshot by the residual of the whole slot round it, and smooths them again. `precision` is the
+// reciprocal of each symbol's noise, with the doubt about the data counted in. Returns the new estimate's error.
+inline float refine(const Pilots& pilots, const Channel& channel, const Complex* body, const Complex* believed,
+                    const float* precision, Complex* knots) {
+    const AirFormat& format = pilots.format;
+    const Signal sent(believed, format.body), residual = residual_of(format, channel, body, sent);
+    TapRows snapshots(format.pilots * format.tap_vectors);
+    std::vector<float> variances(format.pilots);
+    for (int p = 0; p < format.pilots; ++p) {
+        const int time = format.snapshot_time(p), start = std::max(0, time - format.slot / 2);
+        const int count = std::min(format.body, time + format.slot / 2) - start;
+        Signal weighted(count);
+        float energy = 1e-20f;
+        for (int k = 0; k < count; ++k) {
+            weighted.set(k, residual[start + k] * precision[start + k]);
+            energy += std::norm(sent[start + k - format.period / 2]) * precision[start + k];
+        }
+        for (int l = 0; l < format.period; ++l) {
+            CVec total{};
+            for (int k = 0; k < count; k += kLanes)
+                total = add_conj_product(total, sent.at(start + k - l), weighted.at(k));
+            set_lane(&snapshots[p * format.tap_vectors], l, channel.tap(time, l) + sum(total) / energy);
+        }
+        variances[p] = 1 / energy;
+    }
+    const Scattering model(pilots, snapshots, 1);
+    std::vector<float> extra(format.pilots), sorted = variances;
+    std::nth_element(sorted.begin(), sorted.begin() + sorted.size() / 2, sorted.end());
+    for (int p = 0; p < format.pilots; ++p) extra[p] = variances[p] > 8 * sorted[sorted.size() / 2] ? variances[p] : 0;
+    WienerFilter(format).smooth(model, extra, snapshots, knots);
+    return model.noise() * model.passed() * float(format.period);
+}
+
+}  // namespace otfsnoma::link

@@ -1,0 +1,172 @@
+// The Wiener filter that takes each tap from its noisy snapshots to the knots, given the tap's Doppler spectrum.
+//
+// With R the snapshots' covariance and α = R⁻¹·snapshots, the tap at time t is Σ_p r(t − t_p)·α_p. R spans the
+// whole range from the strongest path to the noise, so it is solved in double precision.
+#pragma once
+
+#include "link/channel.h"
+#include "link/scattering.h"
+
+namespace otfsnoma::link {
+
+class WienerFilter {
+public:
+    explicit WienerFilter(const AirFormat& format)
+        : format_(format),
+          size_(format.pilots),
+          bins_(format.doppler_bins),
+          columns_(new Values[size_ * size_]),
+          reciprocals_(size_),
+          x_(size_),
+          lags_(size_),
+          fft_(AirFormat::kKnotsPerSlot * bins_, format.tap_vectors),
+          spectrum_(AirFormat::kKnotsPerSlot * bins_ * format.tap_vectors),
+          in_time_(spectrum_) {
+        const std::complex<double> step = std::polar(1.0, 2 * kPi / bins_);
+        for (std::complex<double> root = 1; int(roots_.size()) < bins_; root *= step) roots_.push_back(root);
+        const double delay = double(format.snapshot_time(0) + format.spacing) / format.slot;
+        for (int k = 0; k < bins_; ++k) shifts_.push_back(phasor(-delay * signed_bin(k) / bins_));
+    }
+
+    // `extra` is each pilot's noise beyond the model's. Replaces the snapshots by the estimates at their times.
+    Channel smooth(const Scattering& model, const std::vector<float>& extra, TapRows& snapshots, Complex* knots) {
+        Channel channel{knots, format_.period, format_.spacing, format_.period, 0};
+        std::fill(spectrum_.begin(), spectrum_.end(), CVec{});
+        std::vector<int> taps;
+        TapRows estimates(snapshots.size());
+        for (int l = 0; l < format_.period; ++l) {
+            int k = 0;
+            while (k < bins_ && model.power(k, l) == 0) ++k;
+            if (k < bins_) taps.push_back(l), channel.first = std::min(channel.first, l), channel.last = l + 1;
+        }
+        for (size_t i = 0; i < taps.size(); i += kWide)
+            smooth_taps(&taps[i], std::min<int>(kWide, taps.size() - i), model, extra, snapshots, estimates);
+        snapshots = std::move(estimates);
+        fft_.inverse(spectrum_.data(), in_time_.data());
+        for (int i = 0; i < format_.knots; ++i)
+            for (int l = 0; l < format_.period; ++l) *knots++ = lane_of(&in_time_[i * format_.tap_vectors], l);
+        return channel;
+    }
+
+private:
+    static constexpr int kWide = kLanes / 2;
+    using Wide = double __attribute__((vector_size(8 * kWide)));
+
+    // One complex value for each of kWide taps.
+    struct Values {
+        Wide re, im;
+
+        Values operator*(Wide s) const { return {re * s, im * s}; }
+        Values conj() const { return {re, -im}; }
+        Values less(Values a, Values b) const {
+            return {re - a.re * b.re + a.im * b.im, im - a.re * b.im - a.im * b.re};
+        }
+    };
+
+    int signed_bin(int k) const { return 2 * k < bins_ ? k : k - bins_; }
+    std::complex<double> root(int k, int p) const { return roots_[k * p & (bins_ - 1)]; }
+    // Column j of R's triangular factor, times the pivot that is its entry j.
+    Values* column(int j) { return &columns_[j * size_]; }
+
+    void smooth_taps(const int* taps, int count, const Scattering& model, const std::vector<float>& extra,
+                     const TapRows& snapshots, TapRows& estimates) {
+        const int width = format_.tap_vectors;
+        std::vector<std::pair<int, Wide>> occupied;
+        for (int k = 0; k < bins_; ++k) {
+            Wide power{};
+            bool any = false;
+            for (int i = 0; i < count; ++i) any |= (power[i] = model.power(k, taps[i]) / double(bins_)) > 0;
+            if (any) occupied.emplace_back(k, power);
+        }
+        for (int p = 0; p < size_; ++p) {
+            Values lag{}, snapshot{};
+            for (const auto& [k, power] : occupied)
+                lag.re += power * root(k, p).real(), lag.im += power * root(k, p).imag();
+            for (int i = 0; i < count; ++i) {
+                const Complex value = lane_of(&snapshots[p * width], taps[i]);
+                snapshot.re[i] = value.real(), snapshot.im[i] = value.imag();
+            }
+            lags_[p] = lag, x_[p] = snapshot;
+        }
+        lags_[0].re += double(model.noise());
+        if (std::any_of(extra.begin(), extra.end(), [](float e) { return e > 0; }))
+            factor(extra);
+        else
+            factor_toeplitz();
+        solve();
+
+        for (int p = 0; p < size_; ++p) {
+            const Values noise = x_[p] * (double(model.noise() + extra[p]) - Wide{});
+            for (int i = 0; i < count; ++i)
+                set_lane(&estimates[p * width], taps[i],
+                         lane_of(&snapshots[p * width], taps[i]) - Complex(noise.re[i], noise.im[i]));
+        }
+        const int rows = AirFormat::kKnotsPerSlot * bins_;
+        for (const auto& [k, power] : occupied) {
+            Values by_re{}, by_im{};
+            for (int p = 0; p < size_; ++p) {
+                const std::complex<double> w = root(k, p);
+                by_re.re += x_[p].re * w.real(), by_re.im += x_[p].im * w.real();
+                by_im.re += x_[p].re * w.imag(), by_im.im += x_[p].im * w.imag();
+            }
+            const Values total = Values{by_re.re + by_im.im, by_re.im - by_im.re} * power;
+            for (int i = 0; i < count; ++i)
+                set_lane(&spectrum_[(signed_bin(k) + rows) % rows * width], taps[i],
+                         times(Complex(total.re[i], total.im[i]), shifts_[k]));
+        }
+    }
+
+    // Schur's algorithm, in O(pilots²), for pilots that are all equally noisy.
+    void factor_toeplitz() {
+        std::copy(lags_.begin(), lags_.end(), column(0));
+        Values* other = lags_.data();
+        reciprocals_[0] = 1.0 / column(0)->re;
+        for (int j = 1; j < size_; ++j) {
+            const Values *before = column(j - 1), reflection = other[j] * reciprocals_[j - 1];
+            Values* now = column(j);
+            for (int i = j; i < size_; ++i) {
+                const Values shifted = before[i - 1], v = other[i];
+                now[i] = shifted.less(reflection.conj(), v);
+                other[i] = v.less(reflection, shifted);
+            }
+            reciprocals_[j] = 1.0 / now[j].re;
+        }
+    }
+
+    void factor(const std::vector<float>& extra) {
+        for (int j = 0; j < size_; ++j) {
+            Values* now = column(j);
+            std::copy_n(lags_.begin(), size_ - j, now + j);
+            now[j].re += double(extra[j]);
+            for (int k = 0; k < j; ++k) {
+                const Values *earlier = column(k), weight = earlier[j].conj() * reciprocals_[k];
+                for (int i = j; i < size_; ++i) now[i] = now[i].less(earlier[i], weight);
+            }
+            reciprocals_[j] = 1.0 / now[j].re;
+        }
+    }
+
+    void solve() {
+        for (int j = 0; j < size_; ++j) {
+            const Values known = x_[j] * reciprocals_[j];
+            for (int i = j + 1; i < size_; ++i) x_[i] = x_[i].less(column(j)[i], known);
+        }
+        for (int j = size_ - 1; j >= 0; --j) {
+            Values total = x_[j];
+            for (int i = size_ - 1; i > j; --i) total = total.less(column(j)[i].conj(), x_[i]);
+            x_[j] = total * reciprocals_[j];
+        }
+    }
+
+    AirFormat format_;
+    int size_, bins_;
+    std::unique_ptr<Values[]> columns_;  // not a vector, which would first be zeroed
+    std::vector<Wide> reciprocals_;
+    std::vector<Values> x_, lags_;
+    std::vector<std::complex<double>> roots_;
+    std::vector<Complex> shifts_;  // from the first snapshot's time to that of knot 0
+    Fft fft_;
+    TapRows spectrum_, in_time_;
+};
+
+}  // namespace otfsnoma::link

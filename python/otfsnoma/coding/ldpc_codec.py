@@ -1,0 +1,52 @@
+"""The chain of air format 2, and the decoding of one word in turns with an equaliser."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels import native
+from .codec import Codec
+from .crc import CRC_BYTES, without_crc
+from .interleaving import by_reliability
+from .ldpc import LdpcCode
+
+_ITERATIONS = 20
+
+
+class LdpcCodec(Codec):
+    """Carries `size` bytes, their CRC included, in `air_bits`, of which `depth` share one dimension of a symbol."""
+
+    def __init__(self, size: int, air_bits: int, depth: int, label: str) -> None:
+        code = LdpcCode(8 * size, air_bits)
+        super().__init__(code, by_reliability(air_bits, code.code_blocks, depth), label)
+        self.kernel = native.LdpcCode(code.data_bits, code.coded_bits)
+
+    def decode(self, llr: NDArray[np.float32], size: int) -> bytes | None:
+        return Word(self, size).decode(llr, _ITERATIONS)
+
+
+class Word:
+    """The decoder's state for a word of `size` bytes. Each call goes on from the last, with better ratios."""
+
+    def __init__(self, codec: LdpcCodec, size: int) -> None:
+        self._codec, self._decoder = codec, codec.kernel.decoder()
+        self._decoder.start(bits := 8 * (size + CRC_BYTES))
+        self._llr: NDArray[np.float32] | None = None
+        #: The data's share of the bits that are not padding.
+        self.rate = bits / (codec.code.coded_bits - codec.code.data_bits + bits)
+        #: The share of the parity checks that fail.
+        self.unsatisfied = 0.5
+
+    def decode(self, llr: NDArray[np.float32], max_iterations: int) -> bytes | None:
+        """Return the data once its CRC holds, which may be before all parity checks do."""
+        self._llr = self._codec.in_code_order(llr)
+        _, _, self.unsatisfied = self._decoder.decode(self._llr, max_iterations)
+        return without_crc(self._decoder.data())
+
+    def extrinsic(self) -> NDArray[np.float32]:
+        """For each bit on the air, the ratio that the code and all other bits gave it in the last call."""
+        assert self._llr is not None
+        ratios = np.empty_like(self._llr)
+        self._decoder.decode(self._llr, 0, ratios)
+        return self._codec.in_air_order(ratios)

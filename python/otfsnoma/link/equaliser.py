@@ -1,0 +1,77 @@
+"""The linear step of the packet receiver, and the step from its estimate to bits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels import native
+from ..waveform.qam import bits_per_symbol
+from .front_end import Frame, kernels
+from .grids import to_symbols
+
+# Single precision cannot factor a matrix that is damped less than this share of the channel's power.
+_LEAST_DAMPING = 2e-6
+
+
+class Estimate(NamedTuple):
+    """The symbols of a grid, plus an error of variance `mse` that does not depend on them."""
+
+    symbols: NDArray[np.complex64]
+    mse: float
+
+
+class Equalised:
+    """The MMSE estimate of all blocks from their `known`-th symbol on, given a belief that is off by `variance`."""
+
+    def __init__(self, frame: Frame, believed: NDArray[np.complex64], variance: float = 1.0, known: int = 0) -> None:
+        air = frame.air
+        self._variance = variance
+        self._damping = max((frame.noise + frame.error) / variance, _LEAST_DAMPING * frame.power)
+        self._change = np.empty((air.blocks, air.block_length - known), np.complex64)
+        self._traces = np.empty(air.blocks, np.float32)
+        kernels(air).equalise(frame, believed, frame.weights, self._damping, self._change, self._traces)
+
+    def grid(self, blocks: list[int] | slice, delays: slice = slice(None)) -> Estimate:
+        """By how much one grid's symbols differ from the belief, with the equaliser's gain removed."""
+        traces = self._traces[blocks].tolist()
+        loss = min(self._damping * sum(traces) / len(traces) / self._change.shape[1], 0.999)
+        symbols = to_symbols(self._change[blocks, delays])
+        symbols *= 1 / (1 - loss)
+        return Estimate(symbols, max(self._variance * loss / (1 - loss), 1e-9))
+
+
+class SoftLayer(NamedTuple):
+    """One user's part of the symbols. `priors` is log P(1)/P(0) for each of its bits, if anything is known."""
+
+    qam: int
+    power: float
+    priors: NDArray[np.float32] | None = None
+
+
+def bit_ratios(estimate: Estimate, layers: Sequence[SoftLayer], index: int) -> tuple[NDArray[np.float32], float]:
+    """log P(1)/P(0) of one layer's bits given the others' priors, and the information in one, from 0 to 1."""
+    ratios = np.empty(len(estimate.symbols) * bits_per_symbol(layers[index].qam), np.float32)
+    return ratios, _demap(estimate, layers, index, ratios)[0]
+
+
+def posterior(estimate: Estimate, layers: Sequence[SoftLayer]) -> tuple[Estimate, float]:
+    """The symbols' means with their variance, and the MSE that these were found with."""
+    means = np.empty_like(estimate.symbols)
+    variance, mse = _demap(estimate, layers, -1, means.view(np.float32))
+    return Estimate(means, variance), mse
+
+
+def _demap(
+    estimate: Estimate, layers: Sequence[SoftLayer], index: int, out: NDArray[np.float32]
+) -> tuple[float, float]:
+    """Distortion and interference make the MSE larger than the pilots said. The symbols' scatter shows that."""
+    values, mse = estimate.symbols.view(np.float32), estimate.mse
+    result, scatter = native.demap(list(layers), index, values, mse, out)
+    if scatter > 1.25 * mse:
+        mse = scatter * min(scatter / mse, 1.5)
+        result, _ = native.demap(list(layers), index, values, mse, out)
+    return result, mse
