@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 import pmt
+from numpy.typing import NDArray
 
 from gnuradio import gr
-from otfsnoma.link import FRAME_SAMPLES
 from otfsnoma.transport.scheduler import FrameScheduler, Piece
 
 from ._errors import WORK_DONE, KeepsError, guarded
@@ -16,7 +16,7 @@ _START_OF_BURST = pmt.intern("tx_sob")
 _END_OF_BURST = pmt.intern("tx_eob")
 
 # Enough to ride out a busy host. A new packet waits behind all of it in continuous mode.
-_BUFFER_FRAMES = 8
+_BUFFER_SAMPLES = 200_000
 
 
 class BurstSource(KeepsError, gr.sync_block):
@@ -24,19 +24,25 @@ class BurstSource(KeepsError, gr.sync_block):
 
     def __init__(self, name: str, scheduler: FrameScheduler) -> None:
         gr.sync_block.__init__(self, name, None, [np.complex64])
-        self.set_min_output_buffer(0, _BUFFER_FRAMES * FRAME_SAMPLES)
+        self.set_min_output_buffer(0, _BUFFER_SAMPLES)
         self._scheduler = scheduler
         self._rest: Piece | None = None
 
     @guarded
     def work(self, input_items: Arrays, output_items: Arrays) -> int:
-        out, first = output_items[0], self.nitems_written(0)
-        piece = self._rest or self._scheduler.read(max(1, len(out) // FRAME_SAMPLES))
-        if piece is None:
+        out, filled = output_items[0], 0
+        while (piece := self._rest or self._scheduler.read(1)) is not None:
+            filled += self._put(piece, out[filled:], self.nitems_written(0) + filled)
+            if len(out) - filled <= len(piece.samples):  # a frame that had to wait would keep out newer packets
+                break
+        if piece is None and not filled:
             if self._scheduler.finished:
                 return WORK_DONE
             self._idle()
-            return 0
+        return filled
+
+    def _put(self, piece: Piece, out: NDArray[np.complex64], first: int) -> int:
+        """Write as much of `piece` as fits, with its tags, and return how much that was."""
         count = min(len(out), len(piece.samples))
         out[:count] = piece.samples[:count]
         self._rest = Piece(piece.samples[count:], False, piece.ends_burst) if count < len(piece.samples) else None

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from gnuradio import gr
-from otfsnoma.link import FRAME_SAMPLES
 from otfsnoma.recordings.formats import Samples
 from otfsnoma.recordings.playback import Playback
 from otfsnoma.recordings.reader import Recording
@@ -17,7 +16,7 @@ from otfsnoma.transport.ends import POLL_SECONDS
 from ._errors import WORK_DONE, KeepsError, guarded
 from ._frames import Arrays
 
-_BUFFER_FRAMES = 16
+_BUFFER_SAMPLES = 400_000
 
 _log = logging.getLogger(__package__)
 
@@ -48,7 +47,7 @@ class recording_source(KeepsError, gr.sync_block):
         recording = Recording(path, datatype, sample_rate)
         playback = Playback(recording, symbol_rate, frequency=frequency, offset=offset, repeat=bool(repeat))
         gr.sync_block.__init__(self, "recording_source", None, [np.complex64])
-        self.set_min_output_buffer(0, _BUFFER_FRAMES * FRAME_SAMPLES)
+        self.set_min_output_buffer(0, _BUFFER_SAMPLES)
         self._playback = playback
         self._chunks: Iterator[Samples] | None = None
         self._rest: Samples = np.empty(0, np.complex64)
