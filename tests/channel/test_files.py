@@ -40,7 +40,7 @@ def npy(array):
         'Route 66, day 2\n\ndelay_ns,doppler_hz,re,im,\n0,0,1,0,\n,,,,\n"1,250","−1,500",0,-0.1,\n',
         "sep=;\r\nDelay (µs);Doppler;Real;Imag\r\n0;0;1;0\r\n1,25;-1.500;0;-0,1\r\n".encode("cp1252"),
         "delay\tdoppler\tgain\n0\t0\t1\n1,25E-06\t-1500\t0 - 0,1i\n".encode("utf-16"),
-        "Delay,Doppler,Real,Imag\nns,Hz,-,-\n0,0,1,0\n1250,(1500),0,(0.1)\n",
+        "Delay,Doppler_Hz,Real,Imag\nns,Hz,-,-\n0,0,1,0\n1250,(1500),0,(0.1)\n",
         npy(PATHS),
     ],
 )

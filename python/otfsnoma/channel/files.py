@@ -93,7 +93,7 @@ def response_taps(table: Table, moving: bool) -> tuple[NDArray[Any], float | Non
 
 def _column_of(heading: str) -> tuple[str, float] | None:
     """Read a heading such as "Delay (ns)" or "power_db"."""
-    words = [word for word in re.findall(r"[^\W_]+|°", heading.casefold()) if word not in _FILLERS]
+    words = [word for word in dict.fromkeys(re.findall(r"[^\W_]+|°", heading.casefold())) if word not in _FILLERS]
     if len(words) > 1 and words[0] == "gain" and _NAMES.get(words[1]) in ("real", "imag", "phase"):
         words = words[1:]
     if not 1 <= len(words) <= 2 or words[0] not in _NAMES:

@@ -130,6 +130,10 @@ class ChannelModel:
             content["response"] = response_to_json(self.response)
         return content
 
+    def as_cells(self) -> dict[str, Any]:
+        """The four fields for a row of a table, with the short name in place of a channel's own numbers."""
+        return {key: str(self) if isinstance(value, dict | list) else value for key, value in self.as_json().items()}
+
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> ChannelModel:
         """The reverse of `as_json`. Other keys are ignored, and no file is opened."""
@@ -148,4 +152,5 @@ class ChannelModel:
         if isinstance(self.profile, str):
             return self.profile if self.delay_spread is None else f"TDL-{self.profile} {self.delay_spread * 1e9:g} ns"
         kind = "profile" if self.profile else "paths" if self.paths else "response"
-        return f"{kind} {hashlib.sha256(json.dumps(self.as_json(), sort_keys=True).encode()).hexdigest()[:8]}"
+        digest = hashlib.sha256(json.dumps(self.as_json(), sort_keys=True).encode()).hexdigest()
+        return f"own {kind} (hash {digest[:8]})"

@@ -67,6 +67,9 @@ class ImpulseResponse:
     @property
     def taps(self) -> NDArray[np.complex64]:
         """The taps, of shape (snapshots, L)."""
+        return self._check_whole()
+
+    def _check_whole(self) -> NDArray[np.complex64]:
         if self._taps is None:
             raise ValueError("response is only the fingerprint that a result file kept; give its file again")
         return self._taps
@@ -129,6 +132,7 @@ class ResponseChannel(Channel):
             raise ValueError(
                 f"snapshot_rate must be at most the sample rate of {rate:g}, not {response.snapshot_rate:g}"
             )
+        response._check_whole()  # a bare fingerprint may equal a response in the cache
         rows, latency, gain = _resampled(response, rate)
         step = (response.snapshot_rate or 0) / rate
         instant_rng, noise_rng = generators(seed)

@@ -19,7 +19,6 @@ import sys
 from typing import Any
 
 from .._checks import number, positive
-from ..channel.profiles import PROFILES
 from ..channel.tdl import doppler_shift
 from ..detection.methods import DETECTORS
 from ..experiments import COMPARISONS, Results, Sweep, simulate
@@ -29,6 +28,7 @@ from ..experiments.storage import check_unclaimed
 from ..experiments.sweep import as_parameters, fingerprints
 from ..presets import PRESETS
 from ..waveform.config import GUARDS
+from ._channel import add_channel_flags, channel_model
 from ._output import Status, print_json, print_table
 from ._runs import (
     DEFAULT_FOLDER,
@@ -55,6 +55,7 @@ class _Detectors(tuple[str, ...]):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_sweep_flags(parser)
+    add_channel_flags(parser)
     _add_model_flags(parser)
     add = parser.add_argument
     target = "stop a point once every curve has N frames in error; 0 never stops early (default: 1000)"
@@ -75,7 +76,13 @@ def _add_sweep_flags(parser: argparse.ArgumentParser) -> None:
     per_user: dict[str, Any] = {"nargs": "+", "action": "append"}
     add = group.add_argument
     add("--snr", **values, type=number_range, metavar="DB", help="at the user's receiver (default: 10:40:5)")
-    motion.add_argument("--doppler", **values, type=number_range, metavar="HZ", help="maximum shift (default: 1000)")
+    motion.add_argument(
+        "--doppler",
+        **values,
+        type=number_range,
+        metavar="HZ",
+        help="maximum shift (default: 1000, or the channel's own)",
+    )
     motion.add_argument("--speed", **values, type=number_range, metavar="KM/H", help="at the preset's 5.9 GHz")
     add(
         "--qam",
@@ -101,9 +108,11 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     add("--guard", choices=GUARDS, help="a prefix per symbol (the default), zero padding, or one prefix per frame")
     add("--channel-error", type=float, metavar="VARIANCE", help="of the taps that receivers get, over the mean gain")
     add("--sample-rate", type=float, metavar="HZ", help="samples per second")
-    add("--profile", choices=PROFILES, help="the TDL profile")
-    add("--delay-spread", type=float, metavar="SECONDS", help="the RMS delay spread")
-    add("--fractional-delays", action="store_true", help="do not round delays to samples; takes 15 more taps")
+    add(
+        "--fractional-delays",
+        action="store_true",
+        help="do not round a profile's delays to samples; takes 15 more taps",
+    )
     add("--max-rounds", type=int, metavar="K", help="the most rounds of detection")
     add("--max-steps", type=int, metavar="U", help="the most LSQR steps in a round")
     add("--tolerance", type=float, metavar="EPSILON", help="where LSQR stops")
@@ -131,6 +140,7 @@ def _sweep(args: argparse.Namespace) -> Sweep:
     """Flags that are named as Sweep's fields pass straight through."""
     fields = {field.name for field in dataclasses.fields(Sweep)}
     given = {name: value for name, value in vars(args).items() if name in fields and value is not None}
+    given.update(vars(channel_model(args)))
     given["snr_db"] = joined(args.snr or [number_range("10:40:5")])
     if args.doppler:
         given["doppler"] = joined(args.doppler)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..channel.stream import Channel
 from ..channel.taps import apply_taps
-from ..channel.tdl import TdlChannel
 from ..waveform.config import Config
 from ..waveform.modulation import modulate, superpose
 from ..waveform.qam import constellation
@@ -43,7 +43,7 @@ class Frames:
         return apply_taps(s, self.taps) + self.noise
 
 
-def draw_frames(config: Config, channel: TdlChannel, snr_db: float, count: int, seed: np.random.SeedSequence) -> Frames:
+def draw_frames(config: Config, channel: Channel, snr_db: float, count: int, seed: np.random.SeedSequence) -> Frames:
     """Send `count` frames of random symbols through a noiseless channel, and add noise."""
     rng = np.random.default_rng(seed)
     variance = 10 ** (-snr_db / 10)

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from .._checks import choice, number, positive
 from .._version import __version__
+from ..channel.model import ChannelModel
 from ..detection.methods import DETECTORS
 from . import engine, plots, storage
 from .crossings import crossing
 from .own_detectors import OwnDetector
-from .sweep import Sweep, as_parameters, curves, fingerprints, points
+from .sweep import Sweep, as_parameters, channel, channel_model, curves, fingerprints, points
 from .tally import ErrorTally
 from .workers import choose_pool
 
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
 
 SUFFIXES = (".json", ".csv", ".png", ".pdf")
 
-_FORMAT = storage.Format("otfsnoma-ser", 2, added={"guard": "cp", "channel_error": 0.0})
+_FORMAT = storage.Format(
+    "otfsnoma-ser", 2, added={"guard": "cp", "channel_error": 0.0, "paths": None, "response": None}
+)
 
 
 class Results:
@@ -40,7 +43,8 @@ class Results:
         with storage.reading(Path(path), _FORMAT) as content:
             names = content["parameters"]["detectors"]
             detectors = [name if name in DETECTORS else OwnDetector(name) for name in names]
-            results = cls(Sweep(**{**content["parameters"], "detectors": detectors}))._restore(content)
+            model = vars(ChannelModel.from_json(content["parameters"]))
+            results = cls(Sweep(**{**content["parameters"], **model, "detectors": detectors}))._restore(content)
             results._fingerprints = {
                 name: str(content["fingerprints"][name]) for name in names if name not in DETECTORS
             }
@@ -65,7 +69,8 @@ class Results:
     def plot(self, rate: str = "ser") -> Figure:
         """A Matplotlib figure of "ser" or "ber", against SNR, Doppler or power: whichever has most values."""
         rate, sweep = choice("rate", rate, ("ser", "ber")), self.sweep
-        remarks = [f"Frame type {sweep.guard}."] if sweep.guard != "cp" else []
+        remarks = [f"Channel: {model}."] if (model := channel_model(sweep)) != ChannelModel() else []
+        remarks += [f"Frame type {sweep.guard}."] if sweep.guard != "cp" else []
         remarks += [f"Channel error variance {sweep.channel_error:g}."] if sweep.channel_error else []
         return plots.error_rates(self.rows, rate, rate.upper(), remarks=remarks)
 
@@ -76,7 +81,9 @@ class Results:
         if suffix == ".json":
             storage.write_json(path, as_document(self))
         elif suffix == ".csv":
-            storage.write_csv(path, as_document(self, leave_out=("users", "detectors", "comparisons")))
+            content = as_document(self, leave_out=("users", "detectors", "comparisons"))
+            content["parameters"].update(channel_model(self.sweep).as_cells())
+            storage.write_csv(path, content)
         else:
             plots.save(self.plot(rate), path)
 
@@ -111,6 +118,7 @@ def simulate(
     for name in sweep.detectors:
         if isinstance(name, OwnDetector) and not name.runnable:
             raise ValueError(f"a result file holds only the name of detector {name}: give Sweep the function again")
+    channel(sweep, sweep.doppler[0])  # what no worker could build is refused here
 
     def save() -> None:
         if path is not None:

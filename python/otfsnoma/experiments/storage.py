@@ -16,6 +16,8 @@ from .._version import __version__
 
 Document = dict[str, Any]
 
+_LONGEST_CHANGE = 200
+
 
 class Format(NamedTuple):
     """A kind of result file. Every version up to `version` can be read.
@@ -109,7 +111,7 @@ def check_same_run(
     """Refuse to carry on from counts that other parameters or other code made."""
     stored = {"otfsnoma_version": content["otfsnoma_version"], **content["parameters"]}
     wanted = json.loads(json.dumps({"otfsnoma_version": __version__, **parameters}))
-    changes = [f"{key} {stored[key]}, not {value}" for key, value in wanted.items() if stored[key] != value]
+    changes = [_change(key, stored[key], value) for key, value in wanted.items() if stored[key] != value]
     # A function that failed before its first count may be mended.
     before = content.get("fingerprints", {}) if any(row["frames"] for row in content["rows"]) else {}
     changes += [
@@ -124,6 +126,11 @@ def check_unclaimed(record: Path, others: Iterable[Path]) -> None:
     for path in others:
         if path.is_dir() or (path.exists() and not record.exists()):
             raise ValueError(f"{path} exists and is not from this run. Choose another output, or remove it")
+
+
+def _change(key: str, stored: Any, wanted: Any) -> str:
+    text = f"{key} {stored}, not {wanted}"
+    return text if len(text) <= _LONGEST_CHANGE else f"other values of {key}"
 
 
 def _cell(value: Any) -> Any:

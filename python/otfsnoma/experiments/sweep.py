@@ -8,10 +8,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import choice, integer, number, positive
-from ..channel.profiles import PROFILES
-from ..channel.tdl import TdlChannel
+from ..channel.files import File
+from ..channel.model import ChannelModel
+from ..channel.paths import Paths
+from ..channel.profiles import Profile
+from ..channel.response import ImpulseResponse
+from ..channel.stream import Channel
 from ..detection.methods import MAX_ROUNDS, MAX_STEPS
 from ..detection.own import Function
 from ..presets import PRESETS
@@ -42,7 +47,7 @@ class Sweep:
 
     snr_db:       total received signal power over noise variance, at the measured user's receiver.
     preset:       one of `PRESETS`. It supplies the frame and channel parameters that are left as None.
-    doppler:      the maximum Doppler shift in Hz.
+    doppler:      the maximum Doppler shift in Hz. A channel with its own shifts keeps them, or is scaled to this.
     qam:          an order for each user, such as (4, 16).
     power:        a share for each user, such as (0.9, 0.1). None is `Config`'s default split.
     users:        whose receivers to measure. None is all.
@@ -53,6 +58,7 @@ class Sweep:
     seed:         fixes data, fading and noise.
     channel_error: the variance of the error in the taps that receivers are given, summed over the taps, for a channel
                   of unit gain. It is drawn anew for each frame, and detectors count it as noise.
+    profile, paths, response: one, as in `TdlChannel`, `PathChannel` and `ResponseChannel`, at a mean gain of 1.
 
     The rest are as in `Config`, `TdlChannel` and `detect`.
     """
@@ -71,14 +77,16 @@ class Sweep:
     doppler_bins: int
     cp_length: int
     sample_rate: float
-    profile: str
-    delay_spread: float
+    profile: str | Profile | None
+    delay_spread: float | None
     fractional_delays: bool
     max_rounds: int | None
     max_steps: int | None
     tolerance: float | None
     guard: str
     channel_error: float
+    paths: tuple[tuple[float, float, complex], ...] | None
+    response: ImpulseResponse | None
 
     def __init__(
         self,
@@ -98,7 +106,7 @@ class Sweep:
         doppler_bins: int | None = None,
         cp_length: int | None = None,
         sample_rate: float | None = None,
-        profile: str | None = None,
+        profile: str | Profile | File | None = None,
         delay_spread: float | None = None,
         fractional_delays: bool = False,
         max_rounds: int | None = None,
@@ -106,6 +114,8 @@ class Sweep:
         tolerance: float | None = None,
         guard: str | None = None,
         channel_error: float = 0.0,
+        paths: Paths | None = None,
+        response: ImpulseResponse | ArrayLike | File | None = None,
     ) -> None:
         base = PRESETS[choice("preset", preset, PRESETS)]
         grid = Config(
@@ -117,9 +127,12 @@ class Sweep:
         rate = positive("sample_rate", _given(sample_rate, base.sample_rate))
         orders = _per_user_axis("qam", _given(qam, base.config.qam), lambda name, x: integer(name, x, 1))
         fewest_users = min(len(Config(qam=order).qam) for order in orders)
+        if profile is None and paths is None and response is None:
+            profile = base.profile
+        model = ChannelModel(profile, _given(delay_spread, base.delay_spread), paths, response)
         vars(self).update(
             snr_db=_axis("snr_db", snr_db, number, -100, 150),
-            doppler=_axis("doppler", _given(doppler, base.doppler), number, 0, rate / 2),
+            doppler=_axis("doppler", _given(doppler, model.doppler), number, 0, rate / 2),
             qam=orders,
             power=None if power is None else _per_user_axis("power", power, positive),
             users=None if users is None else _axis("users", users, integer, 1, fewest_users),
@@ -132,18 +145,22 @@ class Sweep:
             doppler_bins=grid.doppler_bins,
             cp_length=grid.cp_length,
             sample_rate=rate,
-            profile=choice("profile", _given(profile, base.profile), PROFILES),
-            delay_spread=number("delay_spread", _given(delay_spread, base.delay_spread), 0),
+            profile=model.profile,
+            delay_spread=model.delay_spread,
             fractional_delays=choice("fractional_delays", fractional_delays, (False, True)),
             max_rounds=None if max_rounds is None else integer("max_rounds", max_rounds, 1, MAX_ROUNDS),
             max_steps=None if max_steps is None else integer("max_steps", max_steps, 1, MAX_STEPS),
             tolerance=None if tolerance is None else number("tolerance", tolerance, 0, 1e6),
             guard=grid.guard,
             channel_error=number("channel_error", channel_error, 0, 1),
+            paths=model.paths,
+            response=model.response,
         )
         if not curves(self):
             raise ValueError("detectors and comparisons must not both be empty")
-        check_channel_length(grid, channel(self, 0).length)
+        for shift in self.doppler:
+            model.check_doppler(shift)
+        check_channel_length(grid, model.length(rate, self.fractional_delays))
         points(self)
 
 
@@ -153,7 +170,7 @@ def curves(sweep: Sweep) -> tuple[str, ...]:
 
 def as_parameters(sweep: Sweep) -> dict[str, Any]:
     """The sweep as a result file keeps it."""
-    return {**vars(sweep), "detectors": tuple(map(str, sweep.detectors))}
+    return {**vars(sweep), **channel_model(sweep).as_json(), "detectors": tuple(map(str, sweep.detectors))}
 
 
 def fingerprints(sweep: Sweep) -> dict[str, str]:
@@ -183,18 +200,16 @@ def points(sweep: Sweep) -> list[Point]:
     return listed
 
 
+def channel_model(sweep: Sweep) -> ChannelModel:
+    return ChannelModel(sweep.profile, sweep.delay_spread, sweep.paths, sweep.response)
+
+
 def channel(
     sweep: Sweep, doppler: float, seed: np.random.SeedSequence | None = None, frame: int | None = None
-) -> TdlChannel:
+) -> Channel:
     """The sweep's channel without noise, drawn anew for each frame of so many samples."""
-    return TdlChannel(
-        sweep.sample_rate,
-        sweep.profile,
-        sweep.delay_spread,
-        doppler,
-        fractional_delays=sweep.fractional_delays,
-        redraw_every=frame,
-        seed=seed,
+    return channel_model(sweep).build(
+        sweep.sample_rate, doppler, fractional_delays=sweep.fractional_delays, redraw_every=frame, seed=seed
     )
 
 

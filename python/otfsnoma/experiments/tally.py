@@ -16,7 +16,7 @@ from .comparisons import RECEIVERS, symbol_bits
 from .counts import Counts
 from .frames import Frames, count_errors, draw_frames, with_channel_error
 from .own_detectors import OwnDetector
-from .sweep import Point, Sweep, channel, curves
+from .sweep import Point, Sweep, channel, channel_model, curves
 
 # Frames are drawn in blocks, each from a seed of its own, so any worker can make any frame. Changing the
 # size of a block changes every seed's counts.
@@ -91,7 +91,8 @@ class ErrorTally:
 
     @functools.cached_property
     def _block(self) -> int:
-        values = self._point.config.samples_per_frame * channel(self._sweep, 0).length
+        length = channel_model(self._sweep).length(self._sweep.sample_rate, self._sweep.fractional_delays)
+        values = self._point.config.samples_per_frame * length
         return max(1, min(_BLOCK_FRAMES, _BLOCK_TAP_VALUES // values))
 
 
