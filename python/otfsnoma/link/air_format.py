@@ -143,7 +143,7 @@ AIR_FORMATS = MappingProxyType(
             AirFormat("fixed", 1, period=20, block_length=680, blocks=48, header_length=14),
             AirFormat("extreme", 2, period=16, block_length=48, blocks=128, header_length=5),
             AirFormat("long-echo", 3, period=64, block_length=512, blocks=32, header_length=20),
-            AirFormat("short", 4, period=20, block_length=248, blocks=8, header_length=64),
+            AirFormat("short", 4, period=20, block_length=152, blocks=12, header_length=44),
         )
     }
 )

@@ -14,7 +14,7 @@ from .classic_decoder import decode_classic
 from .codecs import header_codec
 from .equaliser import Equalised, SoftLayer, bit_ratios
 from .frame_finder import Candidate
-from .front_end import Frame, estimate, filter_frame
+from .front_end import Frame, estimate, filter_frame, has_pilots
 from .grids import body_with_header, put_payload
 from .header import Header, unpack_header
 from .interference import Interference, first_look, later_look
@@ -54,6 +54,8 @@ class Attempt:
 def decode(candidate: Candidate, settings: Settings) -> Attempt:
     air, mixed = candidate.air, candidate.at.frequency
     if (symbols := filter_frame(air, candidate.samples, candidate.at)) is None:
+        return Attempt()
+    if not candidate.certain and not has_pilots(air, symbols):
         return Attempt()
     best = attempt = decode_frame(estimate(air, symbols, mixed), settings)
     for retry in range(settings.max_rounds):

@@ -21,8 +21,8 @@ _NEGLIGIBLE = 0.02
 
 
 def taper(air: AirFormat) -> NDArray[np.float32]:
-    """The window under which Doppler spectra are measured. A long one can afford lower sidelobes."""
-    window = np.kaiser(air.blocks + 3, min(6, air.blocks / 3))[1:-1]
+    """The window under which Doppler spectra are measured."""
+    window = np.kaiser(air.blocks + 3, 6)[1:-1]
     return (window / np.linalg.norm(window)).astype(np.float32)
 
 
@@ -110,6 +110,13 @@ def filter_frame(air: AirFormat, samples: NDArray[np.complex64], at: Guess) -> N
     """The symbols of a `frame_span` at unit power, from one period before the body. None for silence."""
     symbols = np.empty(air.period + air.body_length, np.complex64)
     return symbols if native.matched_filter(matched_filters(), samples, at.frequency, at.swapped, symbols) else None
+
+
+def has_pilots(air: AirFormat, symbols: NDArray[np.complex64]) -> bool:
+    """Whether the filtered symbols repeat where the pilots should. Noise passes once in 400 times."""
+    slots = symbols[air.period : -2 * air.period].reshape(air.blocks, -1)
+    products = slots[:, : air.period].conj() * slots[:, air.period : 2 * air.period]
+    return bool(abs(products.sum()) ** 2 > 6 * np.sum(abs(products) ** 2))
 
 
 def estimate(
