@@ -31,7 +31,10 @@ STREAM_BLOCKS = [
 def platform(tmp_path_factory):
     platform = Platform(version=gr.version(), prefs=gr.prefs())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache.json"))
+        # Keeps Companion's cache out of the user's home. The constant's name depends on the release.
+        cache = str(tmp_path_factory.mktemp("grc") / "cache.json")
+        for name in "CACHE_FILE", "CACHE_FILE_NAME", "FALLBACK_CACHE_FILE":
+            patch.setattr(Constants, name, cache, raising=False)
         platform.build_library([str(ROOT / "grc"), f"{gr.prefix()}/share/gnuradio/grc/blocks"])
     return platform
 

@@ -26,7 +26,8 @@ class StaysAlive:
     def to_basic_block(self) -> Any:
         """The C++ half, which GNU Radio asks for whenever the block is connected."""
         if self._native is None:
-            self._native = self.__getattr__("to_basic_block")()  # type: ignore[attr-defined]
+            # A hierarchical block keeps its C++ half in `_impl`, and any other in `gateway`.
+            self._native = (vars(self).get("_impl") or vars(self)["gateway"]).to_basic_block()
             self._own_holders = self._holders()
             _release_unused()
         native = self._native
