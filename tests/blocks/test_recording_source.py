@@ -27,6 +27,19 @@ def test_a_wide_wav_is_played_or_the_links_place_is_logged(tmp_path, caplog, opt
         assert caplog.text.count(source.diagnosis) == 1
 
 
+def test_the_buffer_is_as_large_in_a_second_run():
+    class Measured(otfsnoma.recording_source):
+        def work(self, input_items, output_items):
+            room.append(len(output_items[0]))
+            return -1
+
+    room = []
+    graph, _ = connected(Measured("/dev/null", SYMBOL_RATE, datatype="cf32", sample_rate=4e6))
+    for _ in range(3):
+        finish(graph)
+    assert len(room) == 3 and min(room) > 100_000
+
+
 def test_a_flowgraph_on_a_quiet_pipe_can_be_locked_and_stopped_and_loses_nothing(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     graph, sink = connected(otfsnoma.recording_source(tmp_path / "pipe", SYMBOL_RATE, datatype="cf32", sample_rate=4e6))

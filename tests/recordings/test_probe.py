@@ -31,6 +31,10 @@ def test_a_format_is_named_from_noise_alone(fault):
     assert "look like ci16" in fault(encoded(on_air(snr_db=-20) / 10, "ci16"))
 
 
+def test_a_mistake_that_spares_the_first_user_is_named_too(fault):
+    assert "sample rate is 4.004e6" in fault(encoded(on_air(4.004e6, snr_db=35)))
+
+
 def test_an_unknown_header_is_named(fault):
     assert "4 bytes out of step" in fault(bytes(44) + encoded(on_air()))
 

@@ -4,6 +4,7 @@ import logging
 import os
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -54,6 +55,13 @@ class recording_source(KeepsError, gr.sync_block):
         #: Why the samples will not decode, if the format, a rate or the centre is the likely cause. It is logged too.
         self.diagnosis: str | None = None
 
+    def start(self) -> bool:
+        # GNU Radio would shrink the buffer from the second start on, and rest for 250 ms whenever nothing is ready.
+        self.set_max_output_buffer(0, -1)
+        with suppress(AttributeError):  # which early releases of 3.10 cannot change
+            self.set_blkd_input_timer_value(0)
+        return KeepsError.start(self)
+
     @guarded
     def work(self, input_items: Arrays, output_items: Arrays) -> int:
         if self._chunks is None:
@@ -70,6 +78,6 @@ class recording_source(KeepsError, gr.sync_block):
         return count
 
     def _diagnose(self) -> None:
-        if (fault := self._playback.fault()) and fault != self.diagnosis:
+        if (fault := self._playback.fault(failing=False)) and fault != self.diagnosis:
             _log.warning("%s: %s", self.alias(), fault)
         self.diagnosis = fault

@@ -80,9 +80,9 @@ class Playback:
         if self._end_thread:
             self._end_thread()
 
-    def fault(self) -> str | None:
+    def fault(self, failing: bool = True) -> str | None:
         """What is likely to be wrong with the format, rates or centre, judging by what has been read."""
-        return self._probe.fault()
+        return self._probe.fault(failing)
 
     def settings(self) -> dict[str, Any]:
         """How the recording was read. `frequency` is its own, and `offset` the link's from that."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,20 @@ _JUDGED_BYTES = 1 << 15
 _CLEARLY_BETTER = 0.5
 # Rates that differ by less than this share are the same, as are offsets that differ by this many symbol rates.
 _SAME_RATE, _SAME_OFFSET = 5e-4, 0.06
+
+
+class _Trial(NamedTuple):
+    """How many of the first user's frames decode, how many have a header that does, and their best SNR."""
+
+    decoded: int
+    heard: int
+    snr_db: float
+
+    def beats(self, other: _Trial) -> bool:
+        if self.decoded > 2 * other.decoded or (not other.decoded and self.heard > 2 * other.heard):
+            return True
+        # The first user may decode where a weaker one cannot.
+        return self.decoded >= other.decoded and self.heard >= other.heard and self.snr_db > other.snr_db + 3
 
 
 class Probe:
@@ -53,35 +68,34 @@ class Probe:
             self._loudest, self._most_energy = self._growing, self._energy
         self._growing, self._size, self._energy = [], 0, 0.0
 
-    def fault(self) -> str | None:
-        """The likely mistake and its remedy, or None if the excerpt decodes as stated or nothing does better."""
+    def fault(self, failing: bool) -> str | None:
+        """The likely mistake and its remedy, or None if no other reading does better.
+
+        Unless frames are known to be `failing`, it is enough that the first user's decode.
+        """
         if not self._settled and (excerpt := self._loudest) and excerpt is not self._examined:
             self._examined = excerpt
-            self._examine(np.concatenate(excerpt))
+            self._examine(np.concatenate(excerpt), failing)
         return self._fault
 
-    def _examine(self, data: Bytes) -> None:
-        from .spectrum import Signal, signals  # SciPy's FFT and filters take long to import
-
+    def _examine(self, data: Bytes, failing: bool) -> None:
         stated, sample_rate = self._recording.format, self._recording.sample_rate
-        given = Signal(self._symbol_rate / sample_rate, self._tuning.offset / sample_rate)
-        decoded, heard, snr_db = _trial(_loud_part(stated.samples(data)), *given)
-        if decoded and 2 * decoded >= heard:
-            # One value out of step swaps I and Q, a sample apart. The receiver bears that, but at a low SNR.
-            in_step = _trial(_loud_part(stated.samples(data[stated.width :])), *given)[2] > snr_db + 3
-            self._settled, self._fault = True, next(self._misread(stated, stated.width)) if in_step else None
-            return
+        given = self._symbol_rate / sample_rate, self._tuning.offset / sample_rate
+        as_stated = _trial(_loud_part(stated.samples(data)), *given)
         likely, skip, clear = _likeliest_format(data, stated)
-        readings = [(likely, skip), (stated, 0)] + [(likely, skip + likely.width)] * (not heard)
-        for form, start in dict.fromkeys(readings):
+        self._settled = 2 * as_stated.decoded > as_stated.heard
+        self._fault = None if self._settled else self._fault
+        search = failing or not self._settled
+        # One value out of step swaps I and Q, a sample apart. The receiver bears that, but at a low SNR.
+        readings = {(likely, skip): search, (likely, skip + likely.width): not as_stated.heard, (stated, 0): search}
+        for (form, start), searched in readings.items():
             samples, misread = _loud_part(form.samples(data[start:])), (form, start) != (stated, 0)
-            for rate, offset in _guesses(given, signals(samples[:_SPECTRUM_SAMPLES]), misread):
-                result = _trial(samples, rate, offset)
-                if result[0] > 2 * decoded or (not decoded and result[1] > 2 * heard):
+            for rate, offset in _guesses(given, samples if searched else None, misread):
+                if _trial(samples, rate, offset).beats(as_stated):
                     self._settled = True
                     self._fault = "; ".join([*self._misread(form, start), *self._mistuned(rate, offset)])
                     return
-        if clear and not heard:
+        if clear and not as_stated.heard:
             self._fault = "; ".join(self._misread(likely, skip))
 
     def _misread(self, form: SampleFormat, skip: int) -> Iterator[str]:
@@ -108,26 +122,28 @@ class Probe:
             yield f"off centre: the link is at about offset {_rounded(hertz)}{place} Hz"
 
 
-def _guesses(
-    given: tuple[float, float], found: Iterator[tuple[float, float]], misread: bool
-) -> Iterator[tuple[float, float]]:
-    """Symbol rates and offsets to try, which differ from the given ones only where the estimates clearly do."""
+def _guesses(given: tuple[float, float], samples: Samples | None, misread: bool) -> Iterator[tuple[float, float]]:
+    """Symbol rates and offsets to try. They differ from the given ones only where those of `samples` clearly do."""
     if misread:
         yield given
-    for rate, offset in found:
+    if samples is None:
+        return
+    from .spectrum import signals  # SciPy's FFT and filters take long to import
+
+    for rate, offset in signals(samples[:_SPECTRUM_SAMPLES]):
         rate = given[0] if math.isclose(rate, given[0], rel_tol=_SAME_RATE) else rate
         offset = given[1] if abs(offset - given[1]) <= _SAME_OFFSET * rate else offset
         if (rate, offset) != given and MIN_SAMPLES_PER_SYMBOL * 0.999 <= 1 / rate <= MAX_SAMPLES_PER_SYMBOL:
             yield rate, offset
 
 
-def _trial(samples: Samples, symbol_rate: float, offset: float) -> tuple[int, int, float]:
-    """How many frames decode, how many have a header that does, and their best SNR. Rates are per sample."""
+def _trial(samples: Samples, symbol_rate: float, offset: float) -> _Trial:
+    """Rates are in cycles per sample."""
     ratio, receiver = 1 / (SAMPLES_PER_SYMBOL * symbol_rate), Receiver(symbol_rate * 1e6)
     centred = Mixer(offset)(samples[: max(_SPECTRUM_SAMPLES // 2, int(_TRIAL_SAMPLES * ratio))])
     frames = [frame for chunk in to_link_rate([centred], ratio) for frame in receiver.feed(chunk)] + receiver.flush()
     snr_db = max((frame.snr_db for frame in frames), default=-math.inf)
-    return sum(frame.crc_ok is not False for frame in frames), len(frames), snr_db
+    return _Trial(sum(frame.crc_ok is not False for frame in frames), len(frames), snr_db)
 
 
 def _finite(samples: Samples) -> Samples:
