@@ -65,4 +65,4 @@ def test_every_control_of_the_dashboard_acts(folder):
 
 def test_the_manuals_flowgraph_runs(tmp_path):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "blocks.md").read_text(), re.DOTALL)
-    assert float(python(tmp_path, "-c", code)) < 1e-3
+    assert float(python(tmp_path, "-c", code).splitlines()[-1]) < 1e-3  # GNU Radio may log to stdout first
