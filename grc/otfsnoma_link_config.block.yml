@@ -9,6 +9,11 @@ parameters:
   dtype: enum
   default: '2'
   options: ['1', '2', '3', '4']
+- id: numerology
+  label: Numerology
+  dtype: string
+  default: classic
+  options: [classic, vehicular, fixed, extreme, long-echo, short]
 - id: qam1
   label: User 1 QAM
   dtype: int
@@ -19,7 +24,7 @@ parameters:
   label: User 1 Code Rate
   dtype: string
   default: 1/2
-  options: [1/2, 2/3, 3/4, none]
+  options: [1/5, 1/4, 1/3, 2/5, 1/2, 3/5, 2/3, 3/4, 5/6, 8/9, none]
 - id: qam2
   label: User 2 QAM
   base_key: qam1
@@ -51,17 +56,18 @@ parameters:
   hide: ${ 'part' if power is None else 'none' }
 
 value: >-
-  ${ otfsnoma.LinkConfig((qam1, qam2, qam3, qam4)[:int(users)], (rate1, rate2, rate3, rate4)[:int(users)], power) }
+  ${ otfsnoma.LinkConfig((qam1, qam2, qam3, qam4)[:int(users)], (rate1, rate2, rate3, rate4)[:int(users)], power,
+  numerology) }
 
 templates:
   imports: from gnuradio import otfsnoma
   var_make: >-
     self.${id} = ${id} = otfsnoma.LinkConfig([${', '.join(map(str, [qam1, qam2, qam3, qam4][:int(users)]))}],
-    [${', '.join(map(str, [rate1, rate2, rate3, rate4][:int(users)]))}], (${power}))
+    [${', '.join(map(str, [rate1, rate2, rate3, rate4][:int(users)]))}], (${power}), ${numerology})
   callbacks:
   - >-
     self.set_${id}(otfsnoma.LinkConfig([${', '.join(map(str, [qam1, qam2, qam3, qam4][:int(users)]))}],
-    [${', '.join(map(str, [rate1, rate2, rate3, rate4][:int(users)]))}], (${power})))
+    [${', '.join(map(str, [rate1, rate2, rate3, rate4][:int(users)]))}], (${power}), ${numerology}))
 
 documentation: |-
   How a Packet Transmitter serves each user. Type this block's ID in its Config field. Receivers need none, as every frame's header tells them. All but the number of users may change while running.
@@ -74,7 +80,8 @@ documentation: |-
 
   Parameters:
     Users: how many there are. User 1 is the farthest and gets the most power.
-    QAM, Code Rate: each user's modulation and convolutional code. Higher ones carry more and need more SNR.
-    Power Shares: each user's share, strongest first, summing to 1, such as (0.9, 0.1). None puts the users 15 dB apart, or further where their constellations need it.
+    Numerology: the shape of the frames. 'classic' is air format 1, which every release receives. The others are format 2, with LDPC codes; 'vehicular' suits most links.
+    QAM, Code Rate: each user's modulation and code. Higher ones carry more and need more SNR. 'classic' takes 1/2, 2/3, 3/4 and none, and the others take every rate but none.
+    Power Shares: each user's share, summing to 1, such as (0.9, 0.1); 'classic' needs the strongest first. None puts the users 15 dB apart, or further where their constellations need it.
 
 file_format: 1

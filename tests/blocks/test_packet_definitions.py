@@ -7,6 +7,7 @@ import pytest
 
 from blocks.test_definitions import complaints, dragged_in, platform  # noqa: F401
 from gnuradio import otfsnoma
+from otfsnoma import link
 
 
 @pytest.fixture
@@ -43,6 +44,7 @@ def test_valid_settings_make_a_block(drag, tmp_path, monkeypatch, name, paramete
     ("parameters", "expected"),
     [
         ({}, otfsnoma.LinkConfig()),
+        ({"numerology": "short", "rate1": "1/5"}, otfsnoma.LinkConfig((4, 4), ("1/5", "1/2"), None, "short")),
         ({"users": 1, "qam1": 64, "rate1": "none"}, otfsnoma.LinkConfig([64], "none")),
         ({"rate2": "3/4", "power": "0.9, 0.1"}, otfsnoma.LinkConfig((4, 4), ("1/2", "3/4"), (0.9, 0.1))),
     ],
@@ -54,6 +56,12 @@ def test_the_config_variable_is_the_same_on_the_canvas_and_in_the_code(drag, par
     scope = {"otfsnoma": otfsnoma, "self": SimpleNamespace(set_ours=changes.append)}
     exec("\n".join([block.get_var_make(), *block.get_callbacks()]), scope)
     assert [block.parent_flowgraph.namespace["ours"], scope["ours"], *changes] == [expected] * 3
+
+
+def test_the_config_offers_every_numerology_and_code_rate(drag):
+    params = drag("link_config", {}).params
+    assert list(params["numerology"].options) == list(link.NUMEROLOGIES)
+    assert set(params["rate4"].options) == {*link.CODE_RATES, *link.LDPC_RATES}
 
 
 @pytest.mark.parametrize(

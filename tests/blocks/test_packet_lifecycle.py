@@ -81,6 +81,15 @@ def test_a_burst_that_a_stop_cuts_begins_again_with_its_tag():
     assert collected(sink, "c8").tagged("tx_sob") == [(0, True)] * 2
 
 
+def test_the_transmitter_keeps_its_large_buffer_in_later_runs():
+    graph, transmitter, head = gr.top_block(), otfsnoma.packet_transmitter(CONFIG, "continuous"), blocks.head(8, 1)
+    graph.connect(transmitter, head, blocks.null_sink(8))
+    for _ in range(3):
+        head.reset()
+        finish(graph)
+        assert transmitter.nitems_written(0) > 50_000
+
+
 def test_a_finished_link_runs_again_with_a_rewound_source():
     graph, transmitter, got = link()
     stream = blocks.vector_source_b(list(DATA))

@@ -27,8 +27,10 @@ class KeepsError(StaysAlive):
     error: Exception | None = None
     _logs_error = True
 
-    def start(self) -> bool:
+    def start(self: Any) -> bool:
         self.error = None
+        if self.output_signature().max_streams() and self.min_output_buffer(0) > 0:
+            self.set_max_output_buffer(0, -1)  # GNU Radio has set a limit, which would shrink the next run's buffer
         return True
 
     def _fail(self, error: Exception) -> None:
