@@ -27,5 +27,11 @@ endfunction()
 
 add_kernels(portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
-    add_kernels(avx2 -mavx2 -mfma)
+    # GCC otherwise copies a pair of vectors in halves, and the next load of a whole one stalls.
+    include(CheckCXXCompilerFlag)
+    check_cxx_compiler_flag(-mmove-max=256 OTFSNOMA_WHOLE_MOVES)
+    if(OTFSNOMA_WHOLE_MOVES)
+        set(whole_moves -mmove-max=256 -mstore-max=256)
+    endif()
+    add_kernels(avx2 -mavx2 -mfma ${whole_moves})
 endif()

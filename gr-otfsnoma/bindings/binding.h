@@ -6,6 +6,7 @@
 
 #include <complex>
 #include <initializer_list>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <type_traits>
@@ -35,9 +36,18 @@ inline void require(bool condition, const std::string& message) {
 }
 
 // While it lives, Python's other threads run, and denormal numbers count as zero.
-struct Unlocked {
-    py::gil_scoped_release gil;
-    FlushDenormals flush;
+class Unlocked {
+public:
+    // For a few `values` the lock is kept, as getting it back from another thread would take longer than the work.
+    explicit Unlocked(long values = kFew + 1) {
+        if (values > kFew) gil_.emplace();
+    }
+
+private:
+    static constexpr long kFew = 4096;
+
+    std::optional<py::gil_scoped_release> gil_;
+    FlushDenormals flush_;
 };
 
 constexpr long kAnySize = -1;

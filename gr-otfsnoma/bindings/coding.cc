@@ -21,7 +21,7 @@ std::tuple<bool, int, float> decode(LdpcDecoder& decoder, py::buffer llr_, int m
     const Array<const float> llr("llr", llr_, {decoder.code().coded_bits()});
     std::optional<Array<float>> extrinsic;
     if (!extrinsic_.is_none()) extrinsic = Array<float>("extrinsic", extrinsic_, {llr.size(0)});
-    const py::gil_scoped_release unlocked;
+    const Unlocked unlocked(llr.size(0));
     const LdpcResult result = decoder.decode(llr.data(), max_iterations, extrinsic ? extrinsic->data() : nullptr);
     return {result.valid, result.iterations, result.unsatisfied};
 }
@@ -54,17 +54,20 @@ void bind(py::module_& module) {
     module.def("viterbi", [](py::buffer llr_, py::buffer bits_) {
         const Array<std::uint8_t> bits("bits", bits_, {kAnySize});
         const Array<const float> llr("llr", llr_, {2 * bits.size(0)});
-        const py::gil_scoped_release unlocked;
+        const Unlocked unlocked(llr.size(0));
         viterbi(llr.data(), bits.size(0), bits.data());
     });
-    module.def("reorder", [](py::buffer values_, py::buffer sources_, py::buffer signs_, py::buffer out_) {
-        const Array<const float> values("values", values_, {kAnySize}), signs("signs", signs_, {values.size(0)});
-        const Array<const std::uint32_t> sources("sources", sources_, {values.size(0)});
-        const Array<float> out("out", out_, {values.size(0)});
-        const Unlocked unlocked;
-        const std::uint32_t count = std::uint32_t(values.size(0));
+    // A source's highest bit says that the value changes its sign.
+    module.def("reorder", [](py::buffer values_, py::buffer sources_, py::buffer out_) {
+        const Array<const std::uint32_t> values("values", values_, {kAnySize}),
+            sources("sources", sources_, {values.size(0)});
+        const Array<std::uint32_t> out("out", out_, {values.size(0)});
+        const Unlocked unlocked(values.size(0));
+        const std::uint32_t count = std::uint32_t(values.size(0)), sign = 1u << 31, *from = values.data(),
+                            *source = sources.data();
+        std::uint32_t* to = out.data();
         for (std::uint32_t i = 0; i < count; ++i)
-            out.data()[i] = values.data()[std::min(sources.data()[i], count - 1)] * signs.data()[i];
+            to[i] = from[std::min(source[i] & ~sign, count - 1)] ^ (source[i] & sign);
     });
     module.def("ldpc_edges", &edges);
     py::class_<LdpcCode>(module, "LdpcCode", py::module_local())

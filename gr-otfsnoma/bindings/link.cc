@@ -32,11 +32,11 @@ Pilots make_pilots(int period, int block, int blocks, py::buffer sequence_, py::
 
 // A frame's body and its channel, from an otfsnoma.link.front_end.Frame.
 struct Frame {
-    Frame(const AirFormat& format, const py::object& frame)
+    Frame(const AirFormat& format, const py::object& frame, const py::object& taps)
         : body("body", frame.attr("body"), {format.body}),
           knots("knots", frame.attr("knots"), {format.knots, format.period}),
-          channel{knots.data(), format.period, format.spacing, frame.attr("taps").attr("start").cast<int>(),
-                  frame.attr("taps").attr("stop").cast<int>()} {
+          channel{knots.data(), format.period, format.spacing, taps.attr("start").cast<int>(),
+                  taps.attr("stop").cast<int>()} {
         require(0 <= channel.first && channel.first < channel.last && channel.last <= format.period,
                 "taps must be some of the knots'");
     }
@@ -59,10 +59,10 @@ auto estimate(const Pilots& pilots, py::buffer symbols_, py::object bursts_, dou
     return std::tuple{best.alignment.lead, best.alignment.frequency + centre, best.noise(), best.error()};
 }
 
-void equalise(const Pilots& pilots, py::object frame_, py::buffer believed_, py::object weights_, float damping,
-              py::buffer out_, py::buffer traces_) {
+void equalise(const Pilots& pilots, py::object frame_, py::object taps, py::buffer believed_, py::object weights_,
+              float damping, py::buffer out_, py::buffer traces_) {
     const AirFormat& format = pilots.format;
-    const Frame frame(format, frame_);
+    const Frame frame(format, frame_, taps);
     const Array<const Complex> believed("believed", believed_, {format.body});
     const OptionalFloats weights("weights", weights_, format.body);
     const Array<Complex> out("out", out_, {format.blocks, kAnySize});
@@ -75,7 +75,7 @@ void equalise(const Pilots& pilots, py::object frame_, py::buffer believed_, py:
 
 void residual(const Pilots& pilots, py::object frame_, py::buffer believed_, py::buffer out_) {
     const AirFormat& format = pilots.format;
-    const Frame frame(format, frame_);
+    const Frame frame(format, frame_, frame_.attr("taps"));
     const Array<const Complex> believed("believed", believed_, {format.body});
     const Array<Complex> out("out", out_, {format.body});
     const Unlocked unlocked;
@@ -86,7 +86,7 @@ void residual(const Pilots& pilots, py::object frame_, py::buffer believed_, py:
 float refine_channel(const Pilots& pilots, py::object frame_, py::buffer believed_, py::buffer precision_,
                      py::buffer knots_) {
     const AirFormat& format = pilots.format;
-    const Frame frame(format, frame_);
+    const Frame frame(format, frame_, frame_.attr("taps"));
     const Array<const Complex> believed("believed", believed_, {format.body});
     const Array<const float> precision("precision", precision_, {format.body});
     const Array<Complex> knots("knots", knots_, {format.knots, format.period});
@@ -94,12 +94,14 @@ float refine_channel(const Pilots& pilots, py::object frame_, py::buffer believe
     return refine(pilots, frame.channel, frame.body.data(), believed.data(), precision.data(), knots.data());
 }
 
-// `layers` holds (qam, power, priors or None). With a `layer` this gives its bits' ratios, and with −1 the means.
+// `layers` holds (qam, power, priors or None). With a `layer` this gives its bits' ratios, for which its
+// own priors do not count. With −1 it gives the means.
 auto demap(py::list layers_, int layer, py::buffer values_, float mse, py::buffer out_) {
     const Array<const float> values("values", values_, {kAnySize});
     const long count = values.size(0);
     require(count > 0 && count % 8 == 0, "values must fill whole vectors");
-    require(layers_.size() <= detection::kMaxUsers && layer >= -1 && layer < int(layers_.size()), "layer is unknown");
+    require(!layers_.empty() && layers_.size() <= detection::kMaxUsers && layer >= -1 && layer < int(layers_.size()),
+            "layer is unknown");
     std::vector<detection::Layer> layers;
     std::vector<OptionalFloats> arrays;
     std::vector<const float*> priors;
@@ -110,10 +112,11 @@ auto demap(py::list layers_, int layer, py::buffer values_, float mse, py::buffe
         priors.push_back(arrays.emplace_back("priors", prior, count * std::ilogb(layers.back().side)).data());
     }
     const Array<float> out("out", out_, {count * (layer < 0 ? 1 : std::ilogb(layers[layer].side))});
-    const Unlocked unlocked;
+    if (layer >= 0) std::swap(layers[0], layers[layer]), priors[layer] = priors[0], priors[0] = nullptr;
+    const Unlocked unlocked(count);
     Demapper demapper(layers, priors);
     const auto [spread, distance] = layer < 0 ? demapper.means(values.data(), count, mse, out.data())
-                                              : demapper.ratios(values.data(), count, mse, layer, out.data());
+                                              : demapper.ratios(values.data(), count, mse, out.data());
     return std::pair{spread, distance};
 }
 

@@ -1,5 +1,6 @@
 // Bindings of the packet link's kernels that work on samples.
 #include "bindings/binding.h"
+#include "core/filters.h"
 #include "link/matched_filter.h"
 #include "link/preamble.h"
 #include "link/samples.h"
@@ -11,9 +12,8 @@ namespace {
 class Search {
 public:
     Search(py::buffer matched, py::buffer signatures)
-        : matched_("matched", matched, {3, ChirpSearch::kWindow}),
-          signatures_("signatures", signatures, {kAnySize, ChirpSearch::kSignature}),
-          search_(matched_.data()) {}
+        : signatures_("signatures", signatures, {kAnySize, ChirpSearch::kSignature}),
+          search_(Array<const Complex>("matched", matched, {3, ChirpSearch::kWindow}).data()) {}
 
     void scan(py::buffer samples_, py::buffer scores_, py::buffer places_) {
         const Array<float> scores("scores", scores_, {2, kAnySize, ChirpSearch::kCells});
@@ -36,7 +36,7 @@ public:
     }
 
 private:
-    Array<const Complex> matched_, signatures_;
+    Array<const Complex> signatures_;
     ChirpSearch search_;
 };
 
@@ -48,20 +48,22 @@ void bind_samples(py::module_& module) {
         .def("scan", &Search::scan)
         .def("read", &Search::read);
 
-    module.def("matched_filter",
-               [](py::buffer taps_, py::buffer samples_, double frequency, bool swapped, py::buffer out_) {
-                   const Array<const float> taps("taps", taps_, {kAnySize, 2, kAnySize});
-                   require(taps.size(0) >= 4 && taps.size(2) >= 1, "taps must have four phases or more");
-                   const Array<Complex> out("out", out_, {kAnySize});
-                   const Array<const Complex> samples("samples", samples_, {2 * (out.size(0) + taps.size(2) - 1)});
-                   const Unlocked unlocked;
-                   return MatchedFilter{taps.data(), int(taps.size(0)), int(taps.size(2))}.run(
-                       samples.data(), frequency, swapped, int(out.size(0)), out.data());
-               });
+    module.def(
+        "matched_filter", [](py::buffer taps_, py::buffer samples_, double frequency, bool swapped, py::buffer out_) {
+            const Array<const float> taps("taps", taps_, {kAnySize, 2, MatchedFilter::kLength});
+
+            const Array<Complex> out("out", out_, {kAnySize});
+            const Array<const Complex> samples("samples", samples_, {2 * (out.size(0) + taps.size(2) - 1)});
+            require(taps.size(0) >= 4 && out.size(0) >= MatchedFilter::kRun, "there are too few phases or symbols");
+            const Unlocked unlocked;
+            return MatchedFilter{taps.data(), int(taps.size(0))}.run(samples.data(), frequency, swapped,
+                                                                     int(out.size(0)), out.data());
+        });
 
     module.def("copy_valid", [](py::buffer samples_, py::buffer out_) {
         const Array<const Complex> samples("samples", samples_, {kAnySize});
         const Array<Complex> out("out", out_, {samples.size(0)});
+        const Unlocked unlocked;
         return copy_valid(samples.data(), samples.size(0), out.data());
     });
 

@@ -25,7 +25,8 @@ struct AirFormat {
 using TapRows = std::vector<CVec>;
 
 inline Complex lane_of(const CVec* row, int l) {
-    return {row[l / kLanes].re[l % kLanes], row[l / kLanes].im[l % kLanes]};
+    const unsigned i = l;
+    return {row[i / kLanes].re[i % kLanes], row[i / kLanes].im[i % kLanes]};
 }
 
 inline void set_lane(CVec* row, int l, Complex value) {

@@ -6,103 +6,134 @@
 
 namespace otfsnoma::link {
 
+// The loops are unrolled for the usual numbers of joint levels, kLevels. A kLevels of 0 stands for any other.
 class Demapper {
 public:
     // priors[j] holds log P(1)/P(0) for each bit of layer j, or is null.
     Demapper(const std::vector<detection::Layer>& layers, const std::vector<const float*>& priors)
-        : layers_(layers),
-          priors_(priors),
+        : side_(layers[0].side),
           levels_(detection::joint_levels(layers.data(), layers.data() + layers.size())),
-          weights_(levels_.size()) {}
+          scratch_(levels_.size()) {
+        for (int j = 0, run = int(levels_.size()); j < int(layers.size()); ++j) {
+            const int side = layers[j].side, bits = std::ilogb(side);
+            run /= side;
+            for (int bit = 0; priors[j] && bit < bits; ++bit) {
+                Prior& prior = priors_.emplace_back(Prior{priors[j] + bit, bits, {}});
+                for (size_t n = 0; n < levels_.size(); ++n)
+                    prior.ones.push_back(is_one(int(n) / run % side, bit, bits));
+            }
+        }
+    }
 
     struct Summary {
         float spread;    // ratios: the information in a bit. means: the posterior variance of a symbol
         float distance;  // the expected |z − symbol|², which shows an MSE that was too low
     };
 
-    // Writes one layer's log P(1)/P(0) for each of `count` values, given the priors of the other layers.
-    Summary ratios(const float* z, long count, float mse, int layer, float* out) {
-        switch (layers_[layer].side) {
-        case 2: return ratios<1>(z, count, mse, layer, out);
-        case 4: return ratios<2>(z, count, mse, layer, out);
-        default: return ratios<3>(z, count, mse, layer, out);
+    // Writes log P(1)/P(0) of the first layer's bits in each of `count` values.
+    Summary ratios(const float* z, long count, float mse, float* out) {
+        switch (100 * levels_.size() + side_) {
+        case 202: return ratios<2, 1>(z, count, mse, out);
+        case 402: return ratios<4, 1>(z, count, mse, out);
+        case 404: return ratios<4, 2>(z, count, mse, out);
+        case 802: return ratios<8, 1>(z, count, mse, out);
+        case 804: return ratios<8, 2>(z, count, mse, out);
+        case 808: return ratios<8, 3>(z, count, mse, out);
         }
+        return side_ == 2   ? ratios<0, 1>(z, count, mse, out)
+               : side_ == 4 ? ratios<0, 2>(z, count, mse, out)
+                            : ratios<0, 3>(z, count, mse, out);
     }
 
     // Writes each value's posterior mean.
     Summary means(const float* z, long count, float mse, float* out) {
+        switch (levels_.size()) {
+        case 2: return means<2>(z, count, mse, out);
+        case 4: return means<4>(z, count, mse, out);
+        case 8: return means<8>(z, count, mse, out);
+        default: return means<0>(z, count, mse, out);
+        }
+    }
+
+private:
+    struct Prior {
+        const float* ratios;
+        int apart;
+        std::vector<float> ones;  // for each joint level, the bit
+    };
+
+    static constexpr bool is_one(int rank, int bit, int bits) { return (rank ^ rank >> 1) >> (bits - 1 - bit) & 1; }
+
+    // Calls visit(n, level n less z, its weight) for each joint level, with a weight of 1 for the likeliest.
+    template <int kLevels, class Visit>
+    [[gnu::always_inline]] void weigh(Vec z, float precision, long first, Visit visit) {
+        const int levels = kLevels ? kLevels : int(levels_.size());
+        Vec local[kLevels + 1], *scores = kLevels ? local : scratch_.data();
+        for (int n = 0; n < levels; ++n) scores[n] = (z - levels_[n]) * (z - levels_[n]) * -precision;
+        for (const Prior& prior : priors_) {
+            Vec ratio;
+            for (int lane = 0; lane < kLanes; ++lane) ratio[lane] = prior.ratios[(first + lane) * prior.apart];
+            for (int n = 0; n < levels; ++n) scores[n] += ratio * prior.ones[n];
+        }
+        Vec peak = scores[0];
+        for (int n = 1; n < levels; ++n) peak = max(peak, scores[n]);
+#pragma GCC unroll 8
+        for (int n = 0; n < levels; ++n) visit(n, levels_[n] - z, exp_negative(scores[n] - peak));
+    }
+
+    template <int kLevels>
+    Summary means(const float* z, long count, float mse, float* out) {
         Vec variance{}, distance{};
         for (long first = 0; first < count; first += kLanes) {
             const Vec value = load(z + first);
-            weigh(value, 1 / mse, first, -1);
             Vec total{}, shift{}, squares{};
-            for (size_t n = 0; n < levels_.size(); ++n) {
-                const Vec step = levels_[n] - value;
-                total += weights_[n], shift += weights_[n] * step, squares += weights_[n] * step * step;
-            }
-            shift /= total, squares /= total;
+            weigh<kLevels>(value, 1 / mse, first, [&](int, Vec step, Vec weight) {
+                total += weight, shift += weight * step, squares += weight * step * step;
+            });
+            total = 1.f / total, shift *= total, squares *= total;
             store(out + first, value + shift);
             variance += max(squares - shift * shift, Vec{}), distance += squares;
         }
         return {2 * sum(variance) / float(count), 2 * sum(distance) / float(count)};
     }
 
-private:
-    static bool is_one(int rank, int bit, int bits) { return (rank ^ rank >> 1) >> (bits - 1 - bit) & 1; }
-
-    // Sets the weight of each joint level, with 1 for the likeliest. The priors of layer `skipped` do not count.
-    [[gnu::always_inline]] void weigh(Vec z, float precision, long first, int skipped) {
-        Vec* scores = weights_.data();
-        const int levels = int(levels_.size());
-        for (int n = 0; n < levels; ++n) scores[n] = (z - levels_[n]) * (levels_[n] - z) * precision;
-        for (int j = 0, run = levels; j < int(layers_.size()); ++j) {
-            const int side = layers_[j].side, bits = __builtin_ctz(side);
-            run /= side;
-            for (int bit = 0; priors_[j] && j != skipped && bit < bits; ++bit) {
-                Vec prior;
-                for (int lane = 0; lane < kLanes; ++lane) prior[lane] = priors_[j][(first + lane) * bits + bit];
-                for (int n = 0, rank = 0; n < levels; n += run, rank = (rank + 1) & (side - 1))
-                    for (int i = n; i < n + run && is_one(rank, bit, bits); ++i) scores[i] += prior;
+    // The weights and the logarithms are found in two loops over a piece, as one would be a long chain of latencies.
+    template <int kLevels, int kBits>
+    Summary ratios(const float* z, long count, float mse, float* out) {
+        constexpr int kSide = 1 << kBits, kPiece = 32;
+        const int shift = __builtin_ctz(kLevels ? kLevels : int(levels_.size())) - kBits;
+        Vec entropy{}, distance{}, ones[kPiece][kBits], zeros[kPiece][kBits];
+        for (long start = 0; start < count; start += kPiece * kLanes) {
+            const int vectors = int(std::min<long>(kPiece, (count - start) / kLanes));
+            for (int i = 0; i < vectors; ++i) {
+                const long first = start + i * kLanes;
+                Vec by_rank[kSide] = {}, squares{};
+                weigh<kLevels>(load(z + first), 1 / mse, first, [&](int n, Vec step, Vec weight) {
+                    by_rank[n >> shift] += weight, squares += weight * step * step;
+                });
+                for (int bit = 0; bit < kBits; ++bit) {
+                    Vec sums[2] = {};
+                    for (int rank = 0; rank < kSide; ++rank) sums[is_one(rank, bit, kBits)] += by_rank[rank];
+                    zeros[i][bit] = sums[0], ones[i][bit] = sums[1];
+                }
+                distance += squares / (zeros[i][0] + ones[i][0]);
             }
-        }
-        Vec peak = scores[0];
-        for (int n = 1; n < levels; ++n) peak = max(peak, scores[n]);
-        for (int n = 0; n < levels; ++n) scores[n] = exp_negative(scores[n] - peak);
-    }
-
-    template <int kBits>
-    Summary ratios(const float* z, long count, float mse, int layer, float* out) {
-        constexpr int kSide = 1 << kBits;
-        int run = 1;
-        for (size_t j = layer + 1; j < layers_.size(); ++j) run *= layers_[j].side;
-        Vec entropy{}, distance{};
-        for (long first = 0; first < count; first += kLanes, out += kLanes * kBits) {
-            const Vec value = load(z + first);
-            weigh(value, 1 / mse, first, layer);
-            Vec by_rank[kSide] = {}, total{}, squares{};
-            for (int n = 0; n < int(levels_.size());)
-                for (int rank = 0; rank < kSide; ++rank)
-                    for (const int end = n + run; n < end; ++n)
-                        by_rank[rank] += weights_[n],
-                            squares += weights_[n] * (value - levels_[n]) * (value - levels_[n]);
-            for (const Vec weight : by_rank) total += weight;
-            const Vec scale = 1.f / total;
-            distance += squares * scale;
-            for (int bit = 0; bit < kBits; ++bit) {
-                Vec ones{}, zeros{};
-                for (int rank = 0; rank < kSide; ++rank) (is_one(rank, bit, kBits) ? ones : zeros) += by_rank[rank];
-                const Vec ratio = log(ones / zeros), doubt = 4.f * ones * scale * zeros * scale;
-                entropy += 0.6f * doubt + 0.4f * sqrt(doubt);  // the binary entropy, to within 0.025
-                for (int lane = 0; lane < kLanes; ++lane) out[lane * kBits + bit] = ratio[lane];
+            for (int i = 0; i < vectors; ++i, out += kLanes * kBits) {
+                for (int bit = 0; bit < kBits; ++bit) {
+                    const Vec odds = ones[i][bit] / zeros[i][bit], ratio = log(odds),
+                              root = 2.f * sqrt(odds) / (1.f + odds);
+                    entropy += root * (0.4f + 0.6f * root);  // the binary entropy, to within 0.025
+                    for (int lane = 0; lane < kLanes; ++lane) out[lane * kBits + bit] = ratio[lane];
+                }
             }
         }
         return {1 - sum(entropy) / float(count * kBits), 2 * sum(distance) / float(count)};
     }
 
-    std::vector<detection::Layer> layers_;
-    std::vector<const float*> priors_;
+    int side_;
     std::vector<float> levels_;
-    std::vector<Vec> weights_;
+    std::vector<Prior> priors_;
+    std::vector<Vec> scratch_;
 };
 
 }  // namespace otfsnoma::link

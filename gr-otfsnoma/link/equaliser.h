@@ -19,7 +19,7 @@ public:
           size_(format.block - known),
           rows_(size_ + band_ - 1),
           offset_(2 * format.period + known),
-          knots_(kKnots * format.period),
+          knots_(kKnots * band_),
           received_(rows_),
           believed_(rows_ + band_ - 1),
           weights_(rows_, splat(1)),
@@ -34,18 +34,17 @@ public:
         for (int first = 0; first < format_.blocks; first += kLanes) {
             const int lanes = std::min(kLanes, format_.blocks - first), slot = format_.slot;
             const int start = first * slot + offset_, knots_apart = AirFormat::kKnotsPerSlot * format_.period;
-            gather_lanes(channel_.knots + first * knots_apart, knots_apart, lanes, long(knots_.size()), 1,
-                         knots_.data());
+            for (int i = 0; i < kKnots; ++i)
+                gather_lanes(channel_.knots + first * knots_apart + i * format_.period + channel_.first, knots_apart,
+                             lanes, band_, 1, &knots_[i * band_]);
             gather_lanes(body + start + channel_.first, slot, lanes, rows_, 1, received_.data());
             gather_lanes(believed + start - band_ + 1, slot, lanes, long(believed_.size()), 1, believed_.data());
             for (int lane = 0; weights && lane < lanes; ++lane)
                 for (int n = 0; n < rows_; ++n) weights_[n][lane] = weights[start + lane * slot + channel_.first + n];
             const Vec trace = eliminate(damping, first);
             substitute();
-            for (int lane = 0; lane < lanes; ++lane) {
-                traces[first + lane] = trace[lane];
-                for (int m = 0; m < size_; ++m) out[(first + lane) * size_ + m] = lane_of(&believed_[m], lane);
-            }
+            std::memcpy(traces + first, &trace, lanes * sizeof(float));
+            scatter(lanes, out + first * size_);
         }
     }
 
@@ -54,10 +53,10 @@ private:
 
     // Sets row n of H, oldest symbol first, and returns what it leaves of the received symbol.
     CVec load_row(int n) {
-        const int time = offset_ + channel_.first + n, length = format_.period;
+        const int time = offset_ + channel_.first + n, length = band_;
         const std::array<float, 4> cubic = cubic_weights(float(time % format_.spacing) / float(format_.spacing));
         const Vec w = weights_[n], w0 = w * cubic[0], w1 = w * cubic[1], w2 = w * cubic[2], w3 = w * cubic[3];
-        const CVec* knot = &knots_[time / format_.spacing * length + channel_.last - 1];
+        const CVec* knot = &knots_[time / format_.spacing * length + length - 1];
         CVec explained{};
         for (int a = 0; a < band_; ++a, --knot) {
             row_[a] = knot[0] * w0 + knot[length] * w1 + knot[2 * length] * w2 + knot[3 * length] * w3;
@@ -111,6 +110,19 @@ private:
             for (int a = band_ - 1; a > 0; --a) total = total - conj(factors[a]) * x[m + a];
             x[m] = total;
         }
+    }
+
+    void scatter(int lanes, Complex* out) const {
+        constexpr int kStep = kLanes / 2;
+        int m = 0;
+        for (; m + kStep <= size_; m += kStep) {
+            Vec square[kLanes];
+            std::memcpy(square, &believed_[m], sizeof square);
+            transpose(square);
+            for (int lane = 0; lane < lanes; ++lane) store(out + lane * size_ + m, square[lane]);
+        }
+        for (; m < size_; ++m)
+            for (int lane = 0; lane < lanes; ++lane) out[lane * size_ + m] = lane_of(&believed_[m], lane);
     }
 
     AirFormat format_;

@@ -49,7 +49,7 @@ public:
             model.emplace(pilots, snapshots, usable);
             channel_ = filter.smooth(*model, extra, snapshots, knots.data());
             subtract_channel();
-            const bool same_pilots = weigh_pilots(extra);
+            const bool same_pilots = weigh_pilots(pass == 1 ? kFirstOutlier : kOutlier, extra);
             fit_faults();
             add_snapshots(residual_, snapshots);
             Vec change{};
@@ -63,26 +63,34 @@ public:
     float noise() const { return model->noise() * float(format_.period); }
     float error() const { return noise() * model->passed(); }
 
-    // Minus the log likelihood of the symbols in and around the pilots. It shows a path at the wrong one of the delays
-    // or Doppler shifts that the second periods alone cannot tell apart.
-    float misfit() const {
-        const int span = 4 * format_.period;
-        Signal predicted(span);
-        std::vector<float> variance(span, 1e-20f);
-        int used = 0;
+    // Some symbols near each pilot with its phase removed, in a row for each pilot and with the symbols across the
+    // lanes.
+    struct NearPilots {
+        TapRows predicted, left;
+    };
+
+    // The `span` symbols from `from` after each pilot's start, up to four periods. The first and the last row are
+    // zeros, as are those that a burst has hit.
+    NearPilots near_pilots(int from, int span) const {
+        const int width = vectors_for(span);
+        Signal predicted(span), heard(span);
+        NearPilots rows{TapRows(format_.pilots * width), TapRows(format_.pilots * width)};
         for (int p = 1; p + 1 < format_.pilots; ++p) {
-            const int start = p * format_.slot + alignment.lead - format_.period;
-            const float* bursts = received_.bursts ? received_.bursts + p * format_.slot : nullptr;
-            if (bursts && *std::max_element(bursts, bursts + span) > 0) continue;
+            const int start = p * format_.slot + from;
+            const float* bursts =
+                received_.bursts ? received_.bursts + format_.period - alignment.lead + start : nullptr;
+            if (bursts && *std::max_element(bursts, bursts + span) > noise()) continue;
             channel_.apply(pilots_->sent, start, span, [&](int n, CVec z) { predicted.put(n - start, z); });
+            predicted.put(span, CVec{Vec{}, Vec{}});
             const Complex turn = phasor(-alignment.frequency * start);
-            for (int k = 0; k < span; ++k)
-                variance[k] += std::norm(times(symbol(start + k), times(turn, turns_[k])) - predicted[k]);
-            ++used;
+            for (int k = 0; k < span; ++k) heard.set(k, times(symbol(start + k), times(turn, turns_[k])));
+            const CVec unturn = splat(std::conj(pilots_->phases[p]));
+            for (int v = 0; v < width; ++v) {
+                rows.predicted[p * width + v] = predicted.at(v * kLanes) * unturn;
+                rows.left[p * width + v] = (heard.at(v * kLanes) - predicted.at(v * kLanes)) * unturn;
+            }
         }
-        float total = 0;
-        for (const float v : variance) total += std::log(v);
-        return total * float(used);
+        return rows;
     }
 
     // Writes the body without the faults. `centre` is a further frequency to remove from it, and from the knots.
@@ -116,8 +124,9 @@ private:
     static constexpr int kMostPasses = 7;
     // Passes end when they change the snapshots by less than this share of the noise.
     static constexpr float kSettled = 0.05f;
-    // A pilot that is left with this many times the median's power was hit by a burst.
-    static constexpr float kOutlier = 3;
+    // A pilot that is left with this many times the median's power was hit by a burst. The first pass also leaves
+    // the channel's change within each pilot.
+    static constexpr float kOutlier = 3, kFirstOutlier = 15;
 
     Complex symbol(int n) const { return received_.symbols[format_.period - alignment.lead + n]; }
     int second_period(int pilot) const { return pilot * format_.slot + format_.period; }
@@ -185,7 +194,7 @@ private:
     }
 
     // Sets each pilot's extra noise, and the share that it is trusted. Returns false if another one is an outlier now.
-    bool weigh_pilots(std::vector<float>& extra) {
+    bool weigh_pilots(float outlier, std::vector<float>& extra) {
         std::vector<float> left(format_.pilots);
         for_each_vector([&](int p, int at, IntVec) { left[p] += sum(norm(residual_.at(at))); });
         for (float& power : left) power /= float(format_.period * format_.period);
@@ -194,8 +203,8 @@ private:
         const float usual = std::max(sorted[sorted.size() / 2], model->noise());
         bool same = true;
         for (int p = 0; p < format_.pilots; ++p) {
-            const float now = std::max(bursts_[p], left[p] > kOutlier * usual ? left[p] : 0);
-            same &= now == 0 || extra[p] > 0;
+            const float now = std::max(bursts_[p], left[p] > outlier * usual ? left[p] : 0);
+            same &= left[p] <= kOutlier * usual || extra[p] > 0;
             shares_[p] = usual / (usual + (extra[p] = now));
         }
         return same;

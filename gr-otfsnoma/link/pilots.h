@@ -1,6 +1,7 @@
 // A format's pilots, and the snapshots of the channel that they give.
 #pragma once
 
+#include "core/fft.h"
 #include "link/air_format.h"
 #include "link/signal.h"
 
@@ -12,10 +13,10 @@ public:
     // `sequence` is one period, whose cyclic shifts are orthogonal. `phases` and `taper` have a value for each pilot.
     Pilots(const AirFormat& format, const Complex* sequence, const Complex* phases, const float* taper)
         : format(format),
+          phases(phases, phases + format.pilots),
           taper(taper, taper + format.pilots),
           sent(format.body),
           ones(format.body + format.slot),
-          phases_(phases, phases + format.pilots),
           least_squares_(format.period * format.tap_vectors) {
         const int period = format.period;
         for (int p = 0; p < format.pilots; ++p)
@@ -36,16 +37,25 @@ public:
                 even = add_product(even, weights[0], splat(received[start + k]));
                 odd = add_product(odd, weights[format.tap_vectors], splat(received[start + k + 1]));
             }
-            row[v] = add_product(row[v], even + odd, splat(share * std::conj(phases_[pilot])));
+            row[v] = add_product(row[v], even + odd, splat(share * std::conj(phases[pilot])));
         }
     }
 
+    // From a row for each pilot to one for each Doppler bin.
+    TapRows doppler_spectrum(const TapRows& rows) const {
+        TapRows tapered(format.doppler_bins * format.tap_vectors), spectrum(tapered.size());
+        for (int p = 0, i = 0; p < format.pilots; ++p)
+            for (int v = 0; v < format.tap_vectors; ++v, ++i) tapered[i] = rows[i] * taper[p];
+        Fft(format.doppler_bins, format.tap_vectors).forward(tapered.data(), spectrum.data());
+        return spectrum;
+    }
+
     const AirFormat format;
+    const std::vector<Complex> phases;
     const std::vector<float> taper;  // of unit energy: the window under which Doppler spectra are measured
     Signal sent, ones;               // a body with empty blocks, and one that is 1 throughout
 
 private:
-    std::vector<Complex> phases_;
     TapRows least_squares_;
 };
 

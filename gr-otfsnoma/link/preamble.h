@@ -1,4 +1,4 @@
-// Finds the preamble's two chirps by overlap-save, with one window of raw samples in each lane.
+// Finds the preamble's two chirps by overlap-save on windows of raw samples.
 //
 // Whatever stands out of a window's spectrum or envelope is turned down first, so that tones, neighbours and
 // bursts do not blind the search. A score is |correlation|² over its mean nearby: exponential with mean 1 in noise.
@@ -7,7 +7,8 @@
 #include <functional>
 #include <numeric>
 
-#include "core/grid.h"
+#include "core/long_fft.h"
+#include "link/air_format.h"
 #include "link/signal.h"
 
 namespace otfsnoma::link {
@@ -21,20 +22,19 @@ public:
 
     // `matched` holds the conjugate spectra of the up-chirp, the down-chirp and the pulse, over kWindow.
     explicit ChirpSearch(const Complex* matched)
-        : matched_(matched), fft_(kWindow, 1), time_(kWindow), spectrum_(kWindow), product_(kWindow) {}
+        : fft_(kWindow), filters_(kFilters * kVectors), time_(kVectors), spectrum_(kVectors), outputs_(filters_) {
+        for (int k = 0; k < kFilters * kWindow; ++k) set_lane(filters_.data(), k, matched[k]);
+    }
 
     // For each chirp and each cell of each window: the highest score, and where in the cell that is.
     // Both outputs are [chirp][window][cell].
     void scan(const Complex* samples, int windows, float* scores, std::int32_t* places) {
-        for (int first = 0; first < windows; first += kLanes) {
-            const int lanes = std::min(kLanes, windows - first);
-            gather_lanes(samples + long(first) * kHop, kHop, lanes, kWindow, 1, time_.data());
-            clean();
+        for (int window = 0; window < windows; ++window) {
+            const Signal signal(samples + long(window) * kHop, kWindow);
+            filter(signal, 2);
             for (int chirp = 0; chirp < 2; ++chirp) {
-                for (int k = 0; k < kWindow; ++k) product_[k] = spectrum_[k] * splat(matched_[chirp * kWindow + k]);
-                fft_.inverse(product_.data(), time_.data());
-                const long at = (long(chirp) * windows + first) * kCells;
-                find_peaks(lanes, scores + at, places + at);
+                const long at = (long(chirp) * windows + window) * kCells;
+                find_peaks(&outputs_[chirp * kVectors], scores + at, places + at);
             }
         }
     }
@@ -49,17 +49,12 @@ public:
     // Scores each part of each of `count` signatures on the symbols after it, into matches[count][kParts].
     Reading read(const Complex* window, double frequency, bool swapped, int most_shift, const Complex* signatures,
                  int count, float* matches) {
+        Signal signal(kWindow);
+        const float sign = swapped ? -1 : 1;
         for_each_phase(-frequency / 2, kWindow, [&](int n, Complex turn) {
-            time_[n] = splat(times(swapped ? std::conj(window[n]) : window[n], turn));
+            signal.set(n, times({window[n].real(), sign * window[n].imag()}, turn));
         });
-        clean();
-        for (int k = 0; k < kWindow; ++k) {
-            CVec filters{};
-            for (int i = 0; i < 3; ++i)
-                filters.re[i] = matched_[i * kWindow + k].real(), filters.im[i] = matched_[i * kWindow + k].imag();
-            product_[k] = spectrum_[k] * filters;
-        }
-        fft_.inverse(product_.data(), time_.data());
+        filter(signal, kFilters);
         const std::vector<float> up = scores_round(kUp, kBefore), down = scores_round(kDown, kBefore + kChirp);
         const int shift = best_shift(up, down, most_shift);
 
@@ -80,73 +75,79 @@ public:
     }
 
 private:
-    enum { kUp, kDown, kPulse };
-    static constexpr int kPaths = 6;
+    enum { kUp, kDown, kPulse, kFilters };
+    static constexpr int kPaths = 6, kVectors = kWindow / kLanes;
 
-    Complex output(int filter, int n) const { return {time_[n].re[filter], time_[n].im[filter]}; }
+    Complex output(int filter, int n) const { return lane_of(&outputs_[filter * kVectors], n); }
 
-    // Finds the power of each run of kRun values, and scales the run by gain(limit / power) if it is above `limit`:
-    // `factor` times the geometric mean of the runs for which counts(index) holds.
-    template <int kRun, class Counts, class Gain>
-    static void limit(Grid& values, float factor, Counts counts, Gain gain) {
-        constexpr int kRuns = kWindow / kRun;
-        Vec powers[kRuns], total{}, logs{};
-        for (int i = 0; i < kRuns; ++i) {
-            Vec power{};
-            for (int n = i * kRun; n < (i + 1) * kRun; ++n) power += norm(values[n]);
-            total += powers[i] = power;
+    // Scales each run of kRun values by gain(limit / its power), if that power is above the limit: `factor` times the
+    // geometric mean of the runs that are within `reach` values of either end.
+    template <int kRun, class Gain>
+    static void limit(CVec* values, float factor, int reach, Gain gain) {
+        constexpr int kRuns = kWindow / kRun, kWide = kRun / kLanes;
+        Vec powers[kRuns / kLanes], total = splat(1e-20f), logs{};
+        for (int i = 0; i < kRuns; i += kLanes) {
+            Vec runs[kLanes] = {};
+            for (int run = 0; run < kLanes; ++run)
+                for (int v = 0; v < kWide; ++v) runs[run] += norm(values[(i + run) * kWide + v]);
+            transpose(runs);
+            total += powers[i / kLanes] = std::accumulate(runs, runs + kLanes, Vec{});
         }
-        total += 1e-20f;
-        float counted = 0;
-        for (int i = 0; i < kRuns; ++i)
-            if (counts(i * kRun)) logs += log(powers[i] / total + 1e-12f), ++counted;
-        const Vec most = factor * total * exp_negative(min(logs / counted, Vec{}));
-        for (int i = 0; i < kRuns; ++i) {
-            const Vec scale = gain(min(most / powers[i], splat(1)));
-            for (int n = i * kRun; n < (i + 1) * kRun; ++n) values[n] = values[n] * scale;
+        const float whole = sum(total);
+        for (int i = 0; i < reach / kRun / kLanes; ++i)
+            logs += log(powers[i] / whole + 1e-12f) + log(powers[kRuns / kLanes - 1 - i] / whole + 1e-12f);
+        const float most = factor * whole * std::exp(sum(logs) / float(2 * reach / kRun));
+        for (int i = 0; i < kRuns; i += kLanes) {
+            const Vec scales = gain(min(most / powers[i / kLanes], splat(1)));
+            for (int run = 0; run < kLanes; ++run)
+                for (int v = (i + run) * kWide; v < (i + run + 1) * kWide; ++v) values[v] = values[v] * scales[run];
         }
     }
 
-    // From time_ to the spectrum_ of what is left.
-    void clean() {
-        Vec peak = splat(1e-30f);
-        for (const CVec& x : time_) peak = max(peak, max(abs(x.re), abs(x.im)));
-        for (CVec& x : time_) x = x * (1.f / peak);
+    // Cleans a window, and passes it through the first `count` filters.
+    void filter(const Signal& signal, int count) {
+        Vec peaks = splat(1e-30f);
+        for (int n = 0; n < kWindow; n += kLanes) peaks = max(peaks, max(abs(signal.at(n).re), abs(signal.at(n).im)));
+        float peak = 0;
+        for (int lane = 0; lane < kLanes; ++lane) peak = std::max(peak, peaks[lane]);
+        for (int i = 0; i < kVectors; ++i) time_[i] = signal.at(i * kLanes) * (1 / peak);
         fft_.forward(time_.data(), spectrum_.data());
-        spectrum_[0] = CVec{};
-        const auto in_band = [](int k) { return k < kWindow / 4 || k >= 3 * kWindow / 4; };
-        limit<8>(spectrum_, 4, in_band, [](Vec ratio) { return ratio; });
+        set_lane(spectrum_.data(), 0, 0);
+        limit<8>(spectrum_.data(), 4, kWindow / 4, [](Vec ratio) { return ratio; });
         fft_.inverse(spectrum_.data(), time_.data());
         // A frame after silence stands out too, so this only evens the envelope out.
-        limit<16>(
-            time_, 3, [](int) { return true; }, [](Vec ratio) { return sqrt(ratio); });
+        limit<16>(time_.data(), 3, kWindow / 2, [](Vec ratio) { return sqrt(ratio); });
         fft_.forward(time_.data(), spectrum_.data());
+        for (int first = 0; first < count * kVectors; first += kVectors) {
+            for (int i = 0; i < kVectors; ++i) time_[i] = spectrum_[i] * filters_[first + i];
+            fft_.inverse(time_.data(), &outputs_[first]);
+        }
     }
 
-    void find_peaks(int lanes, float* scores, std::int32_t* places) const {
+    static void find_peaks(const CVec* output, float* scores, std::int32_t* places) {
         constexpr int kSpan = 9;
-        Vec energy[kCells];
-        IntVec peaks[kCells];
+        IntVec lanes;
+        for (int lane = 0; lane < kLanes; ++lane) lanes[lane] = lane;
+        float energy[kCells];
         for (int cell = 0; cell < kCells; ++cell) {
             // Floats without a sign are ordered as their bits are, so the lowest bits can carry the place.
             IntVec best{};
             Vec total{};
-            for (int i = 0; i < kCell; ++i) {
-                const Vec power = norm(time_[cell * kCell + i]);
-                const IntVec marked = (IntVec(power) & -kCell) | i;
+            for (int i = 0; i < kCell; i += kLanes) {
+                const Vec power = norm(*output++);
+                const IntVec marked = (IntVec(power) & -kCell) | (lanes + i);
                 best = marked > best ? marked : best;
                 total += power;
             }
-            peaks[cell] = best, energy[cell] = total;
+            std::int32_t peak = 0;
+            for (int lane = 0; lane < kLanes; ++lane) peak = std::max(peak, best[lane]);
+            places[cell] = peak % kCell, energy[cell] = sum(total);
+            peak &= -kCell;
+            scores[cell] = load<float>(&peak);
         }
         for (int cell = 0; cell < kCells; ++cell) {
-            const Vec* near = energy + std::clamp(cell - kSpan / 2, 0, kCells - kSpan);
-            const Vec score =
-                Vec(peaks[cell] & -kCell) * float(kSpan * kCell) / std::accumulate(near, near + kSpan, splat(1e-20f));
-            for (int lane = 0; lane < lanes; ++lane) {
-                scores[lane * kCells + cell] = score[lane];
-                places[lane * kCells + cell] = peaks[cell][lane] % kCell;
-            }
+            const float* near = energy + std::clamp(cell - kSpan / 2, 0, kCells - kSpan);
+            scores[cell] *= float(kSpan * kCell) / std::accumulate(near, near + kSpan, 1e-20f);
         }
     }
 
@@ -194,9 +195,8 @@ private:
         }
     }
 
-    const Complex* matched_;
-    Fft fft_;
-    Grid time_, spectrum_, product_;
+    LongFft fft_;
+    std::vector<CVec> filters_, time_, spectrum_, outputs_;
 };
 
 }  // namespace otfsnoma::link

@@ -6,7 +6,6 @@
 
 #include <numeric>
 
-#include "core/fft.h"
 #include "link/pilots.h"
 
 namespace otfsnoma::link {
@@ -60,6 +59,7 @@ private:
     // Smoothing is over this many bins to either side, which averages about this many independent values.
     static constexpr int kReach = 2;
     static constexpr float kAveraged = 2.2f;
+    static constexpr int kSide = 8;  // the bins that count as one side of a hole
     // Noise lifts a smoothed power to this many times its mean once in 30,000.
     static constexpr float kClearly = 6;
 
@@ -67,12 +67,9 @@ private:
     Vec confirmed(int i) const { return min(model_[i], max(smoothed_[i] - noise_, Vec{})) * (1.f / float(bins_)); }
 
     void measure(const Pilots& pilots, const TapRows& snapshots, float usable) {
-        TapRows tapered(measured_.size()), spectrum(tapered.size());
-        for (int p = 0, i = 0; p < format_.pilots; ++p)
-            for (int v = 0; v < width_; ++v, ++i) tapered[i] = snapshots[i] * (pilots.taper[p] / std::sqrt(usable));
-        Fft(bins_, width_).forward(tapered.data(), spectrum.data());
+        const TapRows spectrum = pilots.doppler_spectrum(snapshots);
         Vec total{};
-        for (size_t i = 0; i < spectrum.size(); ++i) total += measured_[i] = norm(spectrum[i]);
+        for (size_t i = 0; i < spectrum.size(); ++i) total += measured_[i] = norm(spectrum[i]) / usable;
         for (int k = 0; k < bins_; ++k)
             for (int d = -kReach; d <= kReach; ++d)
                 for (int v = 0; v < width_; ++v)
@@ -112,10 +109,20 @@ private:
             doubt += weights[v] * weights[v];
         }
         const float least = 2.5f * std::sqrt(sum(doubt) / kAveraged);
+        std::vector<float> pooled(bins_);
         for (int k = 0; k < bins_; ++k) {
             Vec total{};
             for (int v = 0; v < width_; ++v) total += weights[v] * (smoothed_[k * width_ + v] / noise_ - 1.f);
-            shared_[k] = sum(total) > least ? sum(total) : 0;
+            pooled[k] = sum(total);
+        }
+        // A fading spectrum has holes by chance. They are filled from the lower of the two sides.
+        for (int k = 0; k < bins_; ++k) {
+            float before = 0, after = 0;
+            for (int d = 0; d < kSide; ++d)
+                before += pooled[(k - d) & (bins_ - 1)], after += pooled[(k + d) & (bins_ - 1)];
+            const float around = std::min(before, after) / kSide;
+            shared_[k] =
+                std::max(pooled[k] > least ? pooled[k] : 0, around > least / 2 ? std::min(around, 2 * least) : 0);
         }
         const float mean = std::accumulate(shared_.begin(), shared_.end(), 0.f) / float(bins_);
         for (float& power : shared_) power = mean > 0 ? power / mean : 1;

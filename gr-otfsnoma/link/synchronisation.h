@@ -1,10 +1,9 @@
 // Finds where a frame's channel lies in delay and in frequency.
 //
-// The pilots show delays only modulo their period, and Doppler shifts only modulo their rate. So each of the two
-// profiles is a circle, which must be cut open in a valley. A sparse channel has several, and each is tried.
+// Both profiles are circles, which must be cut open: where they are low, and so that no path gets an alias.
 #pragma once
 
-#include "link/estimation.h"
+#include "link/aliases.h"
 
 namespace otfsnoma::link {
 
@@ -13,10 +12,8 @@ struct Valley {
     int first, last;
 
     float middle() const { return 0.5f * float(first + last - 1); }
-    // Whether the cut before `bin` has `margin` bins of the valley on either side.
-    bool holds(int bin, int margin, int size) const {
-        return (bin - margin - first + 2 * size) % size + 2 * margin <= last - first;
-    }
+    // Whether it has the profile's last bin and its first.
+    bool holds_cut(int size) const { return (2 * size - 1 - first) % size + 2 <= last - first; }
 };
 
 // The widest valleys that are 15 dB deep, or else the lowest one. Powers below `floor` do not matter.
@@ -60,13 +57,13 @@ public:
           format_(pilots.format),
           received_(received),
           filter_(format_),
-          mean_frequency_(pilot_frequency()),
-          best_(pilots, filter_, received, {2 * format_.period / 5, mean_frequency_}) {
+          mean_(pilot_frequency()),
+          best_(pilots, filter_, received, {2 * format_.period / 5, mean_.frequency}) {
         // A path that was outside the taps counted as noise, and may have hidden a weaker one.
         const float noise = best_.noise();
-        choose(leads());
-        if (best_.noise() < noise / 2) choose(leads());
-        choose(frequencies());
+        choose_lead();
+        if (best_.noise() < noise / 2) choose_lead();
+        if (move_band()) move_band();
     }
 
     const PilotEstimate& best() const { return best_; }
@@ -84,11 +81,19 @@ public:
     }
 
 private:
-    // By how much a narrower valley must be likelier than the widest, in nats.
-    static constexpr float kEvidence = 8;
+    // In nats: by how much a narrower valley must be likelier than the widest, and another band than the present one,
+    // and what it costs to cut the band where its power is e times higher.
+    static constexpr float kLeadEvidence = 8, kBandEvidence = 4, kCutCost = 3;
+    // How far the mean Doppler shift under the taper strays from that of the whole frame, in rates of the pilots.
+    static constexpr float kMeanScatter = 0.12f;
+
+    struct Mean {
+        double frequency;  // in cycles per symbol
+        float variance;    // in rates of the pilots, squared
+    };
 
     // The phase from each pilot's first period to its second. It is trusted as far as it is surer than the preamble.
-    double pilot_frequency() const {
+    Mean pilot_frequency() const {
         const int period = format_.period;
         Complex turn{};
         float power = 1e-20f;
@@ -106,56 +111,71 @@ private:
         const double coherence = std::norm(turn / power), radians = 2 * kPi * period;
         const double doubt = (1 - coherence) / (2 * coherence * count + 1e-9),
                      prior = std::pow(radians / format_.slot / 4, 2);
-        return std::arg(turn) / radians * prior / (prior + doubt);
+        return {std::arg(turn) / radians * prior / (prior + doubt), float(doubt / (prior + doubt) / 16)};
     }
 
-    std::vector<Alignment> leads() const {
+    // A sparse channel's delay profile has several valleys, and each is tried.
+    void choose_lead() {
         const int period = format_.period;
-        std::vector<Alignment> options;
-        for (const Valley& valley : valleys_of(best_.model->delay_profile(), 5e-3f * best_.noise())) {
-            Alignment option = best_.alignment;
-            if (!valley.holds(0, 1, period))
-                option.lead = (option.lead + 3 * period - int(valley.middle() + 1)) % period;
-            options.push_back(option);
-        }
-        return options;
-    }
-
-    // The band goes once round the circle from the cut. It holds the mean frequency, or ends near it.
-    std::vector<Alignment> frequencies() const {
-        const int bins = format_.doppler_bins;
-        std::vector<Alignment> options;
-        for (const Valley& valley : valleys_of(best_.model->doppler_profile(), 5e-4f * best_.noise())) {
-            const auto offer = [&](double centre) {
-                options.push_back({best_.alignment.lead, mean_frequency_ + centre / format_.slot});
-            };
-            const double centre = std::remainder(valley.middle() / bins - 0.5, 1);
-            const bool holds = valley.holds(bins / 2, bins / 32, bins);
-            offer(holds ? 0 : centre);
-            if (!holds && std::abs(centre) > 0.4) offer(centre - std::copysign(1, centre));
-        }
-        return options;
-    }
-
-    void choose(const std::vector<Alignment>& options) {
+        const std::vector<Valley> valleys = valleys_of(best_.model->delay_profile(), 5e-3f * best_.noise());
         std::optional<PilotEstimate> other;
         float least = INFINITY;
-        for (const Alignment& option : options) {
+        for (const Valley& valley : valleys) {
             std::optional<PilotEstimate> estimate;
-            if (option.lead != best_.alignment.lead || option.frequency != best_.alignment.frequency)
-                estimate.emplace(pilots_, filter_, received_, option);
-            const float misfit = options.size() == 1 ? 0 : (estimate ? *estimate : best_).misfit();
-            const float score = misfit + (&option == options.data() ? 0 : kEvidence);
+            const int lead = (best_.alignment.lead + 3 * period - int(valley.middle() + 1)) % period;
+            if (!valley.holds_cut(period))
+                estimate.emplace(pilots_, filter_, received_, Alignment{lead, best_.alignment.frequency});
+            const float score = valleys.size() == 1 ? 0
+                                                    : misfit(format_, estimate ? *estimate : best_) +
+                                                          (&valley == valleys.data() ? 0 : kLeadEvidence);
             if (score < least) least = score, other = std::move(estimate);
         }
         if (other) best_ = std::move(*other);
+    }
+
+    // The Doppler band goes once round the circle. Moving it takes the bins that its ends pass to their aliases.
+    // Returns whether it was moved.
+    bool move_band() {
+        const int bins = format_.doppler_bins, reach = bins / 16;
+        const std::array<std::vector<float>, 2> gains = alias_gains(pilots_, best_);
+        const std::vector<float> profile = best_.model->doppler_profile();
+        const auto cost_of_cut = [&](int cut) {
+            float power = 0;
+            for (int d = 0; d < reach; ++d)
+                power += float(reach - d) * (profile[(cut + d) & (bins - 1)] + profile[(cut - 1 - d) & (bins - 1)]);
+            return kCutCost * std::log1p(power / float(reach * reach) * float(bins) / best_.model->noise());
+        };
+        // Frequencies here are in rates of the pilots, from the measured mean.
+        const float total = std::accumulate(profile.begin(), profile.end(), 1e-30f);
+        float present = float(best_.alignment.frequency - mean_.frequency) * float(format_.slot);
+        for (int k = -bins / 2; k < bins / 2; ++k) present += profile[k & (bins - 1)] / total * float(k) / float(bins);
+        const auto cost_of_mean = [&](float mean) {
+            return mean * mean / (2 * (mean_.variance + kMeanScatter * kMeanScatter));
+        };
+
+        int best_move = 0;
+        float best_score = kBandEvidence - cost_of_cut(bins / 2) - cost_of_mean(present);
+        for (const int direction : {-1, 1}) {
+            float gain = 0, mean = present;
+            for (int move = direction; std::abs(move) <= bins + reach; move += direction) {
+                const int passed = (bins / 2 + move - (direction > 0)) & (bins - 1);
+                gain += gains[direction > 0][passed], mean += float(direction) * profile[passed] / total;
+                if (gain - cost_of_mean(mean) <= best_score) continue;
+                const float score = gain - cost_of_mean(mean) - cost_of_cut(bins / 2 + move);
+                if (score > best_score) best_score = score, best_move = move;
+            }
+        }
+        if (best_move == 0) return false;
+        const double frequency = best_.alignment.frequency + double(best_move) / bins / format_.slot;
+        best_ = PilotEstimate(pilots_, filter_, received_, {best_.alignment.lead, frequency});
+        return true;
     }
 
     const Pilots& pilots_;
     AirFormat format_;
     Received received_;
     WienerFilter filter_;
-    double mean_frequency_;
+    Mean mean_;
     PilotEstimate best_;
 };
 

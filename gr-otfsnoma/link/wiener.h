@@ -32,12 +32,12 @@ public:
     Channel smooth(const Scattering& model, const std::vector<float>& extra, TapRows& snapshots, Complex* knots) {
         Channel channel{knots, format_.period, format_.spacing, format_.period, 0};
         std::fill(spectrum_.begin(), spectrum_.end(), CVec{});
+        const std::vector<float> profile = model.delay_profile();
         std::vector<int> taps;
         TapRows estimates(snapshots.size());
         for (int l = 0; l < format_.period; ++l) {
-            int k = 0;
-            while (k < bins_ && model.power(k, l) == 0) ++k;
-            if (k < bins_) taps.push_back(l), channel.first = std::min(channel.first, l), channel.last = l + 1;
+            if (profile[l] > kNegligible * model.noise())
+                taps.push_back(l), channel.first = std::min(channel.first, l), channel.last = l + 1;
         }
         for (size_t i = 0; i < taps.size(); i += kWide)
             smooth_taps(&taps[i], std::min<int>(kWide, taps.size() - i), model, extra, snapshots, estimates);
@@ -49,7 +49,9 @@ public:
     }
 
 private:
-    static constexpr int kWide = kLanes / 2;
+    // A tap that is weaker than this share of a snapshot's noise is left out.
+    static constexpr float kNegligible = 0.15f;
+    static constexpr int kWide = kLanes / 2, kAtOnce = 4;
     using Wide = double __attribute__((vector_size(8 * kWide)));
 
     // One complex value for each of kWide taps.
@@ -78,15 +80,19 @@ private:
             for (int i = 0; i < count; ++i) any |= (power[i] = model.power(k, taps[i]) / double(bins_)) > 0;
             if (any) occupied.emplace_back(k, power);
         }
-        for (int p = 0; p < size_; ++p) {
-            Values lag{}, snapshot{};
+        for (int first = 0; first < size_; first += kAtOnce) {
+            Values lags[kAtOnce] = {};
             for (const auto& [k, power] : occupied)
-                lag.re += power * root(k, p).real(), lag.im += power * root(k, p).imag();
+                for (int i = 0; i < kAtOnce; ++i)
+                    lags[i].re += power * root(k, first + i).real(), lags[i].im += power * root(k, first + i).imag();
+            std::copy_n(lags, std::min(kAtOnce, size_ - first), &lags_[first]);
+        }
+        for (int p = 0; p < size_; ++p) {
+            x_[p] = Values{};
             for (int i = 0; i < count; ++i) {
                 const Complex value = lane_of(&snapshots[p * width], taps[i]);
-                snapshot.re[i] = value.real(), snapshot.im[i] = value.imag();
+                x_[p].re[i] = value.real(), x_[p].im[i] = value.imag();
             }
-            lags_[p] = lag, x_[p] = snapshot;
         }
         lags_[0].re += double(model.noise());
         if (std::any_of(extra.begin(), extra.end(), [](float e) { return e > 0; }))
@@ -102,17 +108,26 @@ private:
                          lane_of(&snapshots[p * width], taps[i]) - Complex(noise.re[i], noise.im[i]));
         }
         const int rows = AirFormat::kKnotsPerSlot * bins_;
-        for (const auto& [k, power] : occupied) {
-            Values by_re{}, by_im{};
+        // A bin and its mirror image share their sums.
+        std::vector<Wide> powers(bins_);
+        std::vector<bool> wanted(bins_ / 2 + 1);
+        for (const auto& [k, power] : occupied) powers[k] = power, wanted[std::abs(signed_bin(k))] = true;
+        for (int k = 0; k <= bins_ / 2; ++k) {
+            if (!wanted[k]) continue;
+            Values even{}, odd{};
             for (int p = 0; p < size_; ++p) {
                 const std::complex<double> w = root(k, p);
-                by_re.re += x_[p].re * w.real(), by_re.im += x_[p].im * w.real();
-                by_im.re += x_[p].re * w.imag(), by_im.im += x_[p].im * w.imag();
+                even.re += x_[p].re * w.real(), even.im += x_[p].im * w.real();
+                odd.re += x_[p].re * w.imag(), odd.im += x_[p].im * w.imag();
             }
-            const Values total = Values{by_re.re + by_im.im, by_re.im - by_im.re} * power;
-            for (int i = 0; i < count; ++i)
-                set_lane(&spectrum_[(signed_bin(k) + rows) % rows * width], taps[i],
-                         times(Complex(total.re[i], total.im[i]), shifts_[k]));
+            for (const int sign : {1, -1}) {
+                const int bin = sign * k & (bins_ - 1);
+                const Values total =
+                    Values{even.re + odd.im * double(sign), even.im - odd.re * double(sign)} * powers[bin];
+                CVec* row = &spectrum_[(signed_bin(bin) & (rows - 1)) * width];
+                for (int i = 0; i < count; ++i)
+                    set_lane(row, taps[i], times(Complex(total.re[i], total.im[i]), shifts_[bin]));
+            }
         }
     }
 
@@ -153,7 +168,10 @@ private:
         }
         for (int j = size_ - 1; j >= 0; --j) {
             Values total = x_[j];
-            for (int i = size_ - 1; i > j; --i) total = total.less(column(j)[i].conj(), x_[i]);
+            for (int i = size_ - 1; i > j; --i) {
+                const Values a = column(j)[i], b = x_[i];
+                total = {total.re - (a.re * b.re + a.im * b.im), total.im - (a.re * b.im - a.im * b.re)};
+            }
             x_[j] = total * reciprocals_[j];
         }
     }

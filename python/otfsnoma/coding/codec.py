@@ -19,11 +19,12 @@ class Codec:
     def __init__(self, code: Code, places: NDArray[np.intp], label: str) -> None:
         self.capacity = code.data_bits // 8 - CRC_BYTES
         self.code = code
-        self._places, self._sources = places.astype(np.uint32), np.empty(len(places), np.uint32)
+        self._sources = np.empty_like(places)
         self._sources[places] = np.arange(len(places))
         self._scrambler = random_bits(label, code.coded_bits)
-        self._air_signs = 1 - 2 * self._scrambler.astype(np.float32)
-        self._code_signs = self._air_signs[places]
+        flips = self._scrambler.astype(np.int64) << 31
+        self._to_code = (places | flips[places]).astype(np.uint32)
+        self._to_air = (self._sources | flips).astype(np.uint32)
 
     def encode(self, data: bytes) -> NDArray[np.uint8]:
         coded = self.code.encode(np.unpackbits(np.frombuffer(with_crc(data), np.uint8)))
@@ -36,17 +37,16 @@ class Codec:
 
     def in_code_order(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:
         """From the ratios of the bits on the air to those of the coded bits."""
-        return _reordered(llr, self._places, self._code_signs)
+        return _reordered(llr, self._to_code)
 
     def in_air_order(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:
-        return _reordered(llr, self._sources, self._air_signs)
+        return _reordered(llr, self._to_air)
 
 
-def _reordered(
-    values: NDArray[np.float32], sources: NDArray[np.uint32], signs: NDArray[np.float32]
-) -> NDArray[np.float32]:
-    out = np.empty_like(signs)
-    native.reorder(np.asarray(values, np.float32), sources, signs, out)
+def _reordered(values: NDArray[np.float32], sources: NDArray[np.uint32]) -> NDArray[np.float32]:
+    """A source's highest bit changes the value's sign."""
+    out = np.empty(len(sources), np.float32)
+    native.reorder(np.asarray(values, np.float32), sources, out)
     return out
 
 

@@ -42,11 +42,12 @@ class ConvolutionalCode:
         self.data_bits = data_bits or (int(sent[-1] + 1) // 2 - MEMORY) // 8 * 8
         self._steps = self.data_bits + MEMORY
         self._sent = sent % (2 * self._steps)
+        self._whole = rate == "1/2" and data_bits is None  # nothing is punctured, and what is repeated is negligible
 
     def encode(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
         return convolve(np.pad(bits, (0, self._steps - len(bits)))).take(self._sent)
 
     def decode(self, llr: NDArray[np.float32], size: int) -> NDArray[np.uint8]:
-        word = np.bincount(self._sent, llr, 2 * self._steps).astype(np.float32)
+        word = llr if self._whole else np.bincount(self._sent, llr, 2 * self._steps).astype(np.float32)
         # The padding is zeros, so the code word ends after the data as if it had been that short.
         return viterbi(word[: 2 * (size + MEMORY)])[:size]

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from .._kernels import native
 from ..waveform.qam import bits_per_symbol
 from .front_end import Frame, kernels
-from .grids import to_symbols
 
 # Single precision cannot factor a matrix that is damped less than this share of the channel's power.
 _LEAST_DAMPING = 2e-6
+_FAINT = 3e-4
 
 
 class Estimate(NamedTuple):
@@ -25,22 +27,28 @@ class Estimate(NamedTuple):
 
 
 class Equalised:
-    """The MMSE estimate of all blocks from their `known`-th symbol on, given a belief that is off by `variance`."""
+    """The MMSE estimate of all blocks from their `known`-th symbol on, given a belief that is off by `variance`.
 
-    def __init__(self, frame: Frame, believed: NDArray[np.complex64], variance: float = 1.0, known: int = 0) -> None:
-        air = frame.air
-        self._variance = variance
-        self._damping = max((frame.noise + frame.error) / variance, _LEAST_DAMPING * frame.power)
+    With no belief only the pilots are known. That first estimate leaves the faintest taps out, as it mostly suffices.
+    """
+
+    def __init__(
+        self, frame: Frame, believed: NDArray[np.complex64] | None = None, variance: float = 1.0, known: int = 0
+    ) -> None:
+        air, taps = frame.air, frame.taps_above(_FAINT) if believed is None else frame.taps
+        noise = frame.noise + frame.error + frame.power - sum(frame.profile[taps.start : taps.stop])
+        self._variance, self._damping = variance, max(noise / variance, _LEAST_DAMPING * frame.power)
         self._change = np.empty((air.blocks, air.block_length - known), np.complex64)
         self._traces = np.empty(air.blocks, np.float32)
-        kernels(air).equalise(frame, believed, frame.weights, self._damping, self._change, self._traces)
+        believed = air.pilots if believed is None else believed
+        kernels(air).equalise(frame, taps, believed, frame.weights, self._damping, self._change, self._traces)
 
     def grid(self, blocks: list[int] | slice, delays: slice = slice(None)) -> Estimate:
         """By how much one grid's symbols differ from the belief, with the equaliser's gain removed."""
         traces = self._traces[blocks].tolist()
         loss = min(self._damping * sum(traces) / len(traces) / self._change.shape[1], 0.999)
-        symbols = to_symbols(self._change[blocks, delays])
-        symbols *= 1 / (1 - loss)
+        symbols = fft.fft(self._change[blocks, delays], axis=0).ravel()
+        symbols *= 1 / (1 - loss) / math.sqrt(len(traces))
         return Estimate(symbols, max(self._variance * loss / (1 - loss), 1e-9))
 
 

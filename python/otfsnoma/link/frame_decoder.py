@@ -72,7 +72,7 @@ def decode_frame(frame: Frame, settings: Settings) -> Attempt:
     air, attempt = frame.air, Attempt(frame)
     if not frame.power > 0:
         return attempt
-    equalised, codec = Equalised(frame, air.pilots), header_codec(air)
+    equalised, codec = Equalised(frame), header_codec(air)
     ratios, _ = bit_ratios(equalised.grid(air.header_blocks, slice(air.header_shape[1])), _HEADER_LAYERS, 0)
     if (data := codec.decode(ratios, codec.capacity)) is None:
         return attempt

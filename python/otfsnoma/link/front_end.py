@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from bisect import bisect_left
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from .preamble import Guess
 from .pulse import FILTER_REACH, matched_filters
 
 KNOTS_PER_SLOT = 4
-# Taps are dropped from each end while together they hold less than this share of the noise power.
+# Taps that together hold less than this share of the noise power do not matter.
 _NEGLIGIBLE = 0.02
 
 
@@ -43,11 +44,10 @@ def knot_times(air: AirFormat) -> NDArray[np.int_]:
 @functools.cache
 def frame_span(air: AirFormat) -> range:
     """The samples that a frame's body needs, counted from its position. Its taps may start a period early."""
-    first = len(air.preamble) - air.period - FILTER_REACH
+    first = len(air.preamble) - air.period - (FILTER_REACH - 1)
     return range(SAMPLES_PER_SYMBOL * first, SAMPLES_PER_SYMBOL * (air.frame_length + FILTER_REACH))
 
 
-@dataclass(frozen=True, eq=False)
 class Frame:
     """A frame's symbols and the channel that they went through.
 
@@ -58,41 +58,37 @@ class Frame:
     bursts:    the variance of the interference on each symbol of the body, if there is any.
     """
 
-    air: AirFormat
-    body: NDArray[np.complex64]
-    knots: NDArray[np.complex64]
-    noise: float
-    error: float = 0.0
-    lead: int = 0
-    frequency: float = 0.0
-    bursts: NDArray[np.float32] | None = None
-
-    @functools.cached_property
-    def profile(self) -> list[float]:
-        """Each tap's mean power."""
-        parts = self.knots[1 : KNOTS_PER_SLOT * self.air.blocks + 3].view(np.float32)
-        powers = np.einsum("kl,kl->l", parts, parts).tolist()
-        return [(real + imaginary) / len(parts) for real, imaginary in zip(powers[::2], powers[1::2], strict=True)]
-
-    @functools.cached_property
-    def power(self) -> float:
-        return sum(self.profile)
+    def __init__(
+        self,
+        air: AirFormat,
+        body: NDArray[np.complex64],
+        knots: NDArray[np.complex64],
+        noise: float,
+        error: float = 0.0,
+        lead: int = 0,
+        frequency: float = 0.0,
+        bursts: NDArray[np.float32] | None = None,
+    ) -> None:
+        self.air, self.body, self.knots, self.noise, self.error = air, body, knots, noise, error
+        self.lead, self.frequency, self.bursts = lead, frequency, bursts
+        parts = knots[1 : KNOTS_PER_SLOT * air.blocks + 3].view(np.float32)
+        powers = np.einsum("kl,kl->l", parts, parts) / len(parts)
+        #: Each tap's mean power, and their sum.
+        self.profile: list[float] = (powers[::2] + powers[1::2]).tolist()
+        self.power = sum(self.profile)
+        self.taps = self.taps_above(0)
+        #: What to scale each symbol and its taps by, so that all have the same noise.
+        self.weights = None if bursts is None else np.sqrt(noise / (noise + bursts), dtype=np.float32)
 
     @property
     def snr_db(self) -> float:
         return 10 * math.log10(max((self.power + self.error) / self.noise, 1e-6))
 
-    @functools.cached_property
-    def taps(self) -> range:
-        """The taps that matter. Each that is dropped saves time."""
-        limit = min(_NEGLIGIBLE * self.noise, max(self.profile) / 4)
-        first, last = (int(np.cumsum(side).searchsorted(limit)) for side in (self.profile, self.profile[::-1]))
+    def taps_above(self, share: float) -> range:
+        """The taps without those at either end that hold a negligible power, or this share of it. Each takes time."""
+        limit = min(max(_NEGLIGIBLE * self.noise, share * self.power), max(self.profile) / 4)
+        first, last = (bisect_left(list(accumulate(side)), limit) for side in (self.profile, self.profile[::-1]))
         return range(first, self.air.period - last)
-
-    @functools.cached_property
-    def weights(self) -> NDArray[np.float32] | None:
-        """What to scale each symbol and its taps by, so that all have the same noise."""
-        return None if self.bursts is None else np.sqrt(self.noise / (self.noise + self.bursts), dtype=np.float32)
 
     def power_over_time(self) -> NDArray[np.float32]:
         """The channel's power at each symbol of the body."""

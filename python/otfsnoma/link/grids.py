@@ -32,7 +32,3 @@ def body_with_header(header: Header) -> NDArray[np.complex64]:
 def put_payload(air: AirFormat, symbols: NDArray[np.complex64], body: NDArray[np.complex64]) -> None:
     blocks = fft.ifft(symbols.reshape(air.payload_shape), axis=0, norm="ortho")
     air.blocks_of(body)[air.payload_blocks, air.header_length :] = blocks
-
-
-def to_symbols(blocks: NDArray[np.complex64]) -> NDArray[np.complex64]:
-    return np.asarray(fft.fft(blocks, axis=0, norm="ortho")).ravel()

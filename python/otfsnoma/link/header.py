@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..coding.codec import Codec
@@ -64,13 +65,9 @@ class Header(NamedTuple):
     number: int
     layers: tuple[Layer, ...]
 
-    def powers(self) -> dict[int, float]:
+    def powers(self) -> Mapping[int, float]:
         """The share of each user that is not idle, strongest first."""
-        step_db = 1 / _STEPS_PER_DB[self.air.version]
-        powers = {
-            user: 10 ** (-each.attenuation * step_db / 10) for user, each in enumerate(self.layers, 1) if each.length
-        }
-        return {user: powers[user] / sum(powers.values()) for user in sorted(powers, key=lambda user: -powers[user])}
+        return _powers(self.air.version, self.layers)
 
     def codec(self, user: int) -> Codec:
         layer = self.layers[user - 1]
@@ -120,6 +117,16 @@ def _unpack_2(air: AirFormat, data: bytes) -> Header:
             Layer(qam, code_rate, field >> 4 & 0xFF, _length_of(field & 15, payload_bytes(air, qam, code_rate)))
         )
     return Header(air, number, tuple(layers))
+
+
+@functools.lru_cache(maxsize=64)
+def _powers(version: int, layers: tuple[Layer, ...]) -> Mapping[int, float]:
+    powers = {
+        user: 10 ** (-each.attenuation / _STEPS_PER_DB[version] / 10)
+        for user, each in enumerate(layers, 1)
+        if each.length
+    }
+    return {user: powers[user] / sum(powers.values()) for user in sorted(powers, key=lambda user: -powers[user])}
 
 
 def _fill_of(length: int, most: int) -> int:

@@ -47,8 +47,8 @@ def shape(symbols: NDArray[np.complex64]) -> NDArray[np.complex64]:
 @functools.cache
 def matched_filters() -> NDArray[np.float32]:
     """(sampling times, 2, taps): the filters of the even and the odd samples, fitted by least squares."""
-    lags = np.arange(SAMPLES_PER_SYMBOL * (2 * FILTER_REACH + 1))
-    pulses = _root_raised_cosine(lags[:, None] / SAMPLES_PER_SYMBOL - FILTER_REACH - np.arange(_PHASES) / _PHASES)
+    lags = np.arange(SAMPLES_PER_SYMBOL * 2 * FILTER_REACH)
+    pulses = _root_raised_cosine(lags[:, None] / SAMPLES_PER_SYMBOL - (FILTER_REACH - 1) - np.arange(_PHASES) / _PHASES)
     passed = 2 * _STOP_BAND / SAMPLES_PER_SYMBOL
     in_stop_band = np.eye(len(lags)) - passed * np.sinc(passed * (lags[:, None] - lags))
     filters = np.linalg.solve(np.eye(len(lags)) + _STOP_WEIGHT * in_stop_band, pulses)
