@@ -12,7 +12,7 @@ from .taps import MAX_KNOT_SPACING
 SINUSOIDS = 32
 
 # A line of sight arrives at this share of the maximum Doppler shift.
-_LINE_OF_SIGHT_DOPPLER = 0.7
+LINE_OF_SIGHT_DOPPLER = 0.7
 # The sums are evaluated at knots and interpolated. A cubic through 32 knots per period of the fastest
 # sinusoid errs by at most (3/128)·(2π/32)⁴, which is −89 dB.
 _KNOTS_PER_PERIOD = 32
@@ -101,7 +101,7 @@ class JakesFading(_Sinusoids):
         angles = np.float32(np.pi / SINUSOIDS) * (np.arange(SINUSOIDS, dtype="f4") + jitter)
         self._direction = np.cos(angles) if self._shares is None else self._shares * np.cos(angles / 2)
         if self._line_of_sight:
-            self._direction[:, 0] = _LINE_OF_SIGHT_DOPPLER if self._shares is None else self._shares[0]
+            self._direction[:, 0] = LINE_OF_SIGHT_DOPPLER if self._shares is None else self._shares[0]
             turns[:, 0] = turns[:, 0, :1]
         self._restart(turns * _TURN)
 

@@ -133,7 +133,7 @@ class ResponseChannel(Channel):
                 f"snapshot_rate must be at most the sample rate of {rate:g}, not {response.snapshot_rate:g}"
             )
         response._check_whole()  # a bare fingerprint may equal a response in the cache
-        rows, latency, gain = _resampled(response, rate)
+        rows, latency, gain = resampled(response, rate)
         step = (response.snapshot_rate or 0) / rate
         instant_rng, noise_rng = generators(seed)
         super().__init__(
@@ -182,7 +182,7 @@ class _Snapshots:
 
 
 @functools.lru_cache(maxsize=2)  # a Monte Carlo run makes a channel for each batch of frames
-def _resampled(response: ImpulseResponse, rate: float) -> tuple[NDArray[np.complex64], int, float]:
+def resampled(response: ImpulseResponse, rate: float) -> tuple[NDArray[np.complex64], int, float]:
     """The snapshots at this sample rate, their latency, and their mean power gain."""
     rows, latency = response.taps, 0
     if response.sample_rate not in (None, rate):
