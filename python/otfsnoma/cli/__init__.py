@@ -22,6 +22,7 @@ _COMMANDS = {
     "demo": "stream two payloads through the paper's link",
     "ser": "measure error rates by Monte Carlo",
     "figures": "draw the paper's result figures",
+    "plan": "choose each user's QAM, code rate and power",
     "tx": "send files or datagrams to a recording or a radio",
     "rx": "receive one user's file or datagrams",
     "bench": "measure speed against baselines",

@@ -1,0 +1,1 @@
+"""Chooses each user's QAM, code rate and power. docs/planning.md explains the model."""
