@@ -14,6 +14,19 @@ import numpy as np
 
 _SOURCE = Path(__file__).parent / "blocks" / "radio" / "virtual_radio.cc"
 
+# The traits of some real radios and their drivers, as settings of a `VirtualRadio`.
+HACKRF = {
+    "rates": "/".join(f"{rate}e6" for rate in range(1, 21)),
+    "filters": "1.75e6/2.5e6/3.5e6/5e6/8e6/28e6",
+    "stages": "LNA:40:8/AMP:14:14/VGA:62:2",
+    "offset": "none",
+    "queue": 19 << 17,
+    "buffer": 1 << 17,
+}
+LIME = {"stages": "TIA:12:1/LNA:30:1", "offset": "ignored"}
+PLUTO = {"remote:driver": "plutosdr", "filters": "0.2e6/1e6/2e6/3e6/4e6/5e6/10e6", "offset": "none"}
+RTL_SDR = {"stages": "TUNER:49.6:0", "rates": "1.024e6/2.048e6/2.4e6/2.88e6/3.2e6", "offset": "none"}
+
 
 @functools.cache
 def _plugin_folder():
@@ -45,7 +58,7 @@ class VirtualRadio:
     def __init__(self, folder, name, **settings):
         self.air, self._log = folder / "air", folder / f"{name}.log"
         settings = {"driver": "virtual", "air": self.air, "log": self._log, **settings}
-        self.soapy = ",".join(f"{key}={value}" for key, value in settings.items())
+        self.soapy = ",".join(f"{key}={value}" for key, value in settings.items() if value != "")
         self.usrp = f"type=soapy,{self.soapy}"
 
     def logged(self, name):

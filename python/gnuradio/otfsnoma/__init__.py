@@ -37,6 +37,8 @@ from .packet_receiver import packet_receiver
 from .packet_transmitter import packet_transmitter
 from .path_channel import path_channel
 from .radio_impairments import radio_impairments
+from .radio_sink import radio_sink
+from .radio_source import radio_source
 from .receiver import receiver
 from .recording_source import recording_source
 from .sfft import sfft
@@ -68,6 +70,8 @@ __all__ = [
     "packet_transmitter",
     "path_channel",
     "radio_impairments",
+    "radio_sink",
+    "radio_source",
     "receiver",
     "recording_source",
     "sfft",

@@ -15,6 +15,7 @@ from ._errors import HierBlock, guarded
 from ._frames import Arrays, FrameBlock, Port
 from ._messages import MessageBlock
 from ._pdu import to_dict, to_pdu
+from ._radio_time import RadioClock
 
 _PORTS = {name: pmt.intern(name) for name in ("packets", "frames", "symbols", "statistics")}
 _ENDED = pmt.intern("ended")
@@ -90,6 +91,7 @@ class _Outlet(MessageBlock):
         self._receiver, self._user, self._sample_rate = receiver, user, sample_rate
         self._since_statistics = self._next_symbols = 0.0
         self._diagnosis: str | None = None
+        self.clock = RadioClock(sample_rate)
 
     def feed(self, samples: Any) -> None:
         self._publish_frames(self._receiver.feed(samples))
@@ -112,6 +114,7 @@ class _Outlet(MessageBlock):
                 "user": self._user,
                 "frame": frame.number,
                 "position": frame.position,
+                "rx_time": self.clock.at(frame.position),
                 "snr_db": frame.snr_db,
                 "frequency_offset": frame.frequency_offset,
             }
@@ -150,6 +153,7 @@ class _Inlet(FrameBlock):
         self._outlet = outlet
 
     def _process(self, inputs: Arrays, outputs: Arrays) -> None:
+        self._outlet.clock.advance(self, len(inputs[0]))
         self._outlet.feed(inputs[0].reshape(-1))
         if len(inputs[0]) < FRAME_SAMPLES:
             time.sleep(_GATHER_SECONDS)

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import argparse
-import ctypes
-import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from ..link import SAMPLES_PER_SYMBOL
 from ._link import above_zero
+from ._output import libraries_print_to_stderr
 
 if TYPE_CHECKING:
-    from gnuradio.otfsnoma.radio._device import Radio
     from gnuradio.otfsnoma.radio._streams import Listener
 
-_ONLY_FOR_RADIOS = ("gain", "antenna", "lo_offset", "clock_source")
+_ONLY_FOR_RADIOS = ("gain", "antenna", "lo_offset", "bandwidth", "clock_source", "channel", "subdevice")
 
 
 def add_radio_flags(parser: argparse.ArgumentParser, ends: Any, transmit: bool) -> None:
@@ -25,18 +24,22 @@ def add_radio_flags(parser: argparse.ArgumentParser, ends: Any, transmit: bool) 
     ends.add_argument("--soapy", metavar="ARGS", help="a SoapySDR device, such as driver=hackrf")
     add = parser.add_argument_group("radio").add_argument
     add("--frequency", type=above_zero, metavar="HZ", help="the carrier; a radio does not start without it")
-    add("--gain", type=float, metavar="DB", help=f"default: {'the lowest' if transmit else 'mid-range'}")
+    default = "the lowest" if transmit else "mid-range"
+    add("--gain", metavar="DB", help=f"overall, or by stage as in LNA=24,VGA=20 (default: {default})")
     add("--antenna", metavar="NAME", help="such as TX/RX or RX2 (default: the device's choice)")
     add("--lo-offset", type=float, metavar="HZ", help="tune the oscillator this far from the carrier")
+    add("--bandwidth", type=above_zero, metavar="HZ", help="the analogue filter's (default: clear of the signal)")
     add("--clock-source", metavar="NAME", help="such as internal, external or gpsdo")
+    add("--channel", type=int, metavar="N", help="the radio's channel (default: 0)")
+    add("--subdevice", metavar="SPEC", help="a USRP's front end, such as A:B")
 
 
-def wants_radio(args: argparse.Namespace, also_only_for_radios: Sequence[str] = ()) -> bool:
+def wants_radio(args: argparse.Namespace) -> bool:
     """Whether the flags name a radio. Refuses flags that would do nothing, and a missing carrier."""
     if args.usrp is None and args.soapy is None:
-        for name in (*_ONLY_FOR_RADIOS, *also_only_for_radios):
+        for name in _ONLY_FOR_RADIOS:
             if getattr(args, name) is not None:
-                raise ValueError(f"--{name.replace('_', '-')} needs a radio: add --usrp or --soapy")
+                raise ValueError(f"{_flag(name)} needs a radio: add --usrp or --soapy")
         return False
     if args.frequency is None:
         raise ValueError("a radio needs --frequency, the carrier in Hz, such as 915e6")
@@ -44,36 +47,40 @@ def wants_radio(args: argparse.Namespace, also_only_for_radios: Sequence[str] = 
 
 
 @contextmanager
-def open_radio(args: argparse.Namespace, sample_rate: float, transmit: bool) -> Iterator[Radio]:
-    """Set up the device at the nearest rate that it has. Nothing streams until its block runs."""
-    from gnuradio.otfsnoma.radio._device import Settings, open_device
+def open_radio(args: argparse.Namespace, symbol_rate: float, transmit: bool) -> Iterator[Any]:
+    """A `radio_sink` or a `radio_source`. Nothing streams until it runs."""
+    from gnuradio.otfsnoma import radio_sink, radio_source
 
-    driver, device = ("usrp", args.usrp) if args.soapy is None else ("soapy", args.soapy)
-    settings = Settings(driver, device, args.frequency, **{name: getattr(args, name) for name in _ONLY_FOR_RADIOS})
-    with _drivers_print_to_stderr():
-        radio = open_device(settings, sample_rate, transmit)
-        print(f"radio: {radio}", file=sys.stderr)
+    device = ("usrp", args.usrp) if args.soapy is None else ("soapy", args.soapy)
+    options = {name: value for name in (*_ONLY_FOR_RADIOS, "sample_rate") if (value := getattr(args, name)) is not None}
+    with libraries_print_to_stderr():
+        try:
+            radio = (radio_sink if transmit else radio_source)(*device, args.frequency, symbol_rate, **options)
+        except ValueError as error:
+            name, _, rest = str(error).partition(" ")
+            raise ValueError(f"{_flag(name) if name in args else name} {rest}") from None
+        print(f"radio: {_described(radio.settings())}", file=sys.stderr)
         yield radio
 
 
 @contextmanager
-def listen(args: argparse.Namespace, sample_rate: float, symbol_rate: float) -> Iterator[Listener]:
+def listen(args: argparse.Namespace, symbol_rate: float) -> Iterator[Listener]:
     """Stream from the radio while the block lasts."""
     from gnuradio.otfsnoma.radio._streams import Listener
 
-    with open_radio(args, sample_rate, transmit=False) as radio, Listener(radio) as listener:
-        yield listener
+    with open_radio(args, symbol_rate, transmit=False) as radio:
+        listener = Listener(radio, SAMPLES_PER_SYMBOL * symbol_rate)
+        with listener.streaming():
+            yield listener
 
 
-@contextmanager
-def _drivers_print_to_stderr() -> Iterator[None]:
-    """GNU Radio and several drivers log to stdout, which is for the report alone."""
-    sys.stdout.flush()
-    stdout = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        ctypes.CDLL(None).fflush(None)
-        os.dup2(stdout, 1)
-        os.close(stdout)
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _described(settings: dict[str, Any]) -> str:
+    line = f"{settings['frequency'] / 1e6:.9g} MHz, {settings['sample_rate'] / 1e6:.9g} MS/s"
+    if settings["gain"] is not None:
+        line += f", gain {settings['gain']:g} dB"
+    stages = [f"{stage} {db:g}" for stage, db in settings["stage_gains"].items() if db is not None]
+    return f"{line} ({', '.join(stages)})" if len(stages) > 1 else line

@@ -20,7 +20,6 @@ from typing import Any
 
 from ..detection.methods import DETECTORS
 from ..link import SAMPLES_PER_SYMBOL, Receiver
-from ..link.rates import rate_ratio, to_link_rate
 from ..recordings.formats import FORMATS, Samples
 from ..recordings.playback import Playback
 from ..recordings.reader import Recording, UnstatedFormat
@@ -52,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("link").add_argument
     add("--symbol-rate", type=above_zero, metavar="HZ", help="default: the one that tx noted, or 2e6")
     add("--sample-rate", type=above_zero, metavar="HZ",
-        help="a raw file's, or the rate to ask of a radio (default: twice the symbol rate)")  # fmt: skip
+        help="a raw file's, or the rate to ask of a radio (default: one that suits it)")  # fmt: skip
     add("--format", metavar="FORMAT", help=f"a raw file's: {', '.join(FORMATS)}, or another name of SigMF, UHD "
         "or SoapySDR (default: by its extension)")  # fmt: skip
     add("--offset", type=float, metavar="HZ", help="how far the link lies above a recording's centre; "
@@ -86,14 +85,12 @@ def _from_radio(args: argparse.Namespace) -> dict[str, Any]:
         if getattr(args, flag) is not None:
             raise ValueError(f"--{flag} is for a recording, not for a radio")
     symbol_rate = args.symbol_rate or DEFAULT_SYMBOL_RATE
-    sample_rate = args.sample_rate or SAMPLES_PER_SYMBOL * symbol_rate
-    rate_ratio(sample_rate, symbol_rate)
     receiver, sink = _receiver(args, symbol_rate), open_sink(args.out)
     timeout = args.timeout or (_DEFAULT_TIMEOUT if sink.finite else None)
     reception = Reception(receiver, sink, StatusLine(args.user))
-    with listen(args, sample_rate, symbol_rate) as radio, stop_request() as stop:
+    with listen(args, symbol_rate) as radio, stop_request() as stop:
         chunks = reception.until_the_end(radio.chunks(), radio.sample_rate, args.duration, timeout, True, stop)
-        _feed(reception, to_link_rate(chunks, rate_ratio(radio.sample_rate, symbol_rate)), live=True)
+        _feed(reception, chunks, live=True)
         report = _report(args, reception, symbol_rate, radio.sample_rate)
     radio.amend(report)
     return report

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("link").add_argument
     add("--symbol-rate", type=above_zero, default=DEFAULT_SYMBOL_RATE, metavar="HZ", help="default: 2e6")
-    add("--sample-rate", type=above_zero, metavar="HZ", help="default: twice the symbol rate")
+    add("--sample-rate", type=above_zero, metavar="HZ", help="default: twice the symbol rate, or what suits the radio")
     add("--qam", type=int, nargs="+", default=[4], metavar="ORDER",
         help="4, 16 or 64, for all users or for each (default: 4)")  # fmt: skip
     add("--code-rate", nargs="+", choices=CODE_RATES, default=["1/2"], metavar="RATE",
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Status:
     on_air = wants_radio(args)
-    config, mode = _config(args), _mode(args)
+    config, mode = _config(args), args.mode or ("burst" if args.soapy is None else "continuous")
     sample_rate = args.sample_rate or SAMPLES_PER_SYMBOL * args.symbol_rate
     rate_ratio(sample_rate, args.symbol_rate)
     if integer("--repeat", args.repeat, 0) == 0 and not on_air and args.duration is None:
@@ -65,8 +65,8 @@ def run(args: argparse.Namespace) -> Status:
     with ExitStack() as stack:
         sources = [stack.enter_context(closing(open_source(name, args.repeat))) for name in args.inputs]
         if on_air:
-            radio = stack.enter_context(open_radio(args, sample_rate, transmit=True))
-            sample_rate = radio.sample_rate
+            radio = stack.enter_context(open_radio(args, args.symbol_rate, transmit=True))
+            sample_rate = SAMPLES_PER_SYMBOL * args.symbol_rate  # the radio's block resamples
         else:
             for path in recording_files(args.out):
                 check_output(path, [file for source in sources for file in source.files])
@@ -83,7 +83,9 @@ def run(args: argparse.Namespace) -> Status:
             write_recording(args.out, session.chunks(), sample_rate, args.symbol_rate, args.frequency)
     report = {"symbol_rate": args.symbol_rate, "sample_rate": sample_rate} | session.report()
     report["users"] = [user | {"input": name} for user, name in zip(report["users"], args.inputs, strict=True)]
-    report["radio"] = radio.settings() if on_air else None
+    report["radio"] = radio.settings() | {"underflows": radio.underflows()} if on_air else None
+    if on_air:
+        report["sample_rate"] = report["radio"].pop("sample_rate")
     (print_json if args.json else _print_report)(report)
     lost = any(user["packets_dropped"] or not user["complete"] for user in report["users"])
     return Status.DATA_LOST if lost else Status.DONE
@@ -104,17 +106,13 @@ def _config(args: argparse.Namespace) -> LinkConfig:
     return LinkConfig(per_user["qam"], per_user["code_rate"], args.power)
 
 
-def _mode(args: argparse.Namespace) -> str:
-    if args.soapy is not None and args.mode == "burst":
-        raise ValueError("--mode burst needs a USRP, as GNU Radio's Soapy sink ignores burst tags")
-    return args.mode or ("burst" if args.soapy is None else "continuous")
-
-
 def _print_report(report: dict[str, Any]) -> None:
     columns = ("user", "input", "packets_sent", "bytes_sent", "packets_dropped")
     rows = ([user[column] for column in columns] for user in report["users"])
     print_table([column.replace("_", " ") for column in columns], rows)
     print(f"{report['frames']} frames, {report['air_seconds']:.3f} s at {report['sample_rate'] / 1e6:.9g} MS/s")
+    if underflows := (report["radio"] or {}).get("underflows"):
+        print(f"{underflows} underflows, each of which may have cut a frame: lower the symbol rate, or free the CPU")
     for user in report["users"]:
         if not user["complete"]:
             print(f"{user['input']} was not sent to its end")

@@ -5,6 +5,7 @@ import random
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from otfsnoma.link import FRAME_SAMPLES, LinkConfig
@@ -97,7 +98,7 @@ def test_settings_reach_the_device_and_its_real_rate_is_used(tmp_path, kind):
         settings = [radio.logged(name)[-1] for name in ("gain", "antenna", "RF", "clock_source")]
         assert settings == ["12", "RX2", "918000000", "external"]
     # An independent look at the rate: the frames on the air are longer by just that ratio.
-    frames = (len(sending.samples()) - 2 * PADDING) / (FRAME_SAMPLES * 10 / 9)
+    frames = np.ptp(np.flatnonzero(sending.samples())) / (FRAME_SAMPLES * 10 / 9)
     assert frames == pytest.approx(sent["frames"], abs=0.25)
 
 

@@ -1,0 +1,102 @@
+"""The blocks inside a Radio Source, which follow the driver's block."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+import pmt
+
+from gnuradio import gr
+
+from .._errors import KeepsError, guarded
+from .._frames import Arrays
+from ._driver import Driver, keep_buffer
+from ._tagged import TaggedResampler, read, silence, write
+
+# gr-uhd and gr-soapy both set these at the start, after each overflow and after tuning.
+_RATE, _FREQUENCY = pmt.intern("rx_rate"), pmt.intern("rx_freq")
+
+# The backlog that may build up before the radio overflows.
+_BACKLOG_SECONDS = 1.0
+_MAX_BACKLOG_SAMPLES = 1 << 23
+_GATHER_SECONDS = 0.002
+_LOOK_SECONDS = 0.02
+_MAX_PIECE = 1 << 17
+
+
+def backlog_samples(sample_rate: float) -> int:
+    return min(round(sample_rate * _BACKLOG_SECONDS), _MAX_BACKLOG_SAMPLES)
+
+
+class Gathering:
+    """A radio gives a few thousand samples at a time, far too few for a call into Python."""
+
+    def __init__(self, sample_rate: float) -> None:
+        self._plenty, self._due = sample_rate * _GATHER_SECONDS, 0.0
+
+    def waited(self, samples: int) -> bool:
+        """Wait if these samples are few and the last were taken just now."""
+        early = self._due - time.monotonic()
+        if early > 0 and samples < self._plenty:
+            time.sleep(early)
+            return True
+        self._due = time.monotonic() + _GATHER_SECONDS
+        return False
+
+
+class ToLinkRate(KeepsError, gr.basic_block):
+    def __init__(self, sample_rate: float, link_rate: float, ratio: float) -> None:
+        gr.basic_block.__init__(self, "radio_source", [np.complex64], [np.complex64])
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.set_min_output_buffer(0, 4 * _MAX_PIECE)
+        self._resample = TaggedResampler(1 / ratio, link_rate)
+        self._gathering, self._rest = Gathering(sample_rate), silence(0)
+
+    def start(self) -> bool:
+        keep_buffer(self)
+        return KeepsError.start(self)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if len(self._rest.samples) else 1]
+
+    @guarded
+    def general_work(self, input_items: Arrays, output_items: Arrays) -> int:
+        if not len(self._rest.samples):
+            # Returning nothing would hold this block up until all that follow it are idle.
+            self._gathering.waited(len(input_items[0]))
+            piece = read(self, input_items[0][:_MAX_PIECE])
+            self._rest = self._resample(piece)
+            self.consume(0, len(piece.samples))
+        part, self._rest = write(self, output_items[0], self._rest)
+        return len(part.samples)
+
+
+class OverflowCounter(KeepsError, gr.sync_block):
+    """Drivers have no tag for an overflow. It is a fresh `rx_rate` that neither a start nor tuning explains."""
+
+    def __init__(self, driver: Driver) -> None:
+        gr.sync_block.__init__(self, "radio_source", [np.complex64], None)
+        self._driver = driver
+        #: None once samples have come from a driver that sets no tags.
+        self.overflows: int | None = 0
+        self._frequency: float | None = None
+
+    def start(self) -> bool:
+        keep_buffer(self._driver.block, self._driver.port)
+        return KeepsError.start(self)
+
+    @guarded
+    def work(self, input_items: Arrays, output_items: Arrays) -> int:
+        count = len(input_items[0])
+        restarts = {tag.offset for tag in self.get_tags_in_window(0, 0, count, _RATE)}
+        if self.nitems_read(0) == 0 and not restarts:
+            self.overflows = None
+        for tag in self.get_tags_in_window(0, 0, count, _FREQUENCY):
+            if (frequency := pmt.to_double(tag.value)) != self._frequency:
+                self._frequency = frequency
+                restarts.discard(tag.offset)
+        if self.overflows is not None:
+            self.overflows += len(restarts - {0})
+        time.sleep(_LOOK_SECONDS)
+        return count

@@ -1,0 +1,240 @@
+"""The blocks inside a Radio Sink: `Inlet` → `Outlet` → the driver's block → `Reports`.
+
+A block learns of its input's end too late to emit, and a driver drops its queue once its own input has ended.
+So the outlet has no input: it takes the inlet's samples, and goes on after them until they have left the radio.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+
+from gnuradio import gr
+
+from .._errors import WORK_DONE, KeepsError, guarded
+from .._frames import Arrays
+from .._messages import MessageBlock
+from .._pdu import SYSTEM_PORT, discard
+from ._device import Device
+from ._driver import ask, keep_buffer, never_doze
+from ._tagged import END_OF_BURST, Tagged, TaggedResampler, read, silence, write
+
+REPORTS = pmt.intern("reports")
+
+# What may wait for the driver, to ride out a busy host, and the part of it that moves at a time.
+_AHEAD_SECONDS = 0.04
+_PIECE_SECONDS = 0.01
+_LEAST_PIECE = 4096
+_WAIT_SECONDS = 0.02
+_STALL_SECONDS = 5.0
+_STALL_LOOKS = 10
+# No radio's queue is deeper, and no radio's clock is further from the host's.
+_DEEPEST_QUEUE_SECONDS = 10.0
+_CLOCK_ERROR = 1e-4
+# Time for the last samples to pass the cable and the converter.
+_LEAVE_SECONDS = 0.25
+# Zeros that push the last samples out of a driver that sends only whole buffers.
+_PUSH_SAMPLES = 1 << 20
+
+
+class Reports(MessageBlock):
+    """Counts what a USRP tells of its stream. On a failure it stops the flowgraph, which a driver may never end."""
+
+    def __init__(self) -> None:
+        MessageBlock.__init__(self, "radio_sink")
+        self.message_port_register_in(REPORTS)
+        self.set_msg_handler(REPORTS, self._on_report)
+        self.underflows = 0
+        #: Bursts whose end the radio has been given and has not yet sent.
+        self.bursts_under_way = 0
+        #: A radio that waits for its first sample reports an underflow too.
+        self.sending = False
+
+    def start(self) -> bool:
+        for port in (SYSTEM_PORT, REPORTS):  # what is left of the last run
+            discard(self, port)
+        self.bursts_under_way, self.sending = 0, False
+        return MessageBlock.start(self)
+
+    def _on_report(self, message: Any) -> None:
+        events = pmt.write_string(message)
+        self.underflows += self.sending and "underflow" in events
+        if "burst_ack" in events and self.bursts_under_way:
+            self.bursts_under_way -= 1
+
+
+class Handover:
+    """The resampled pieces between the inlet's thread and the outlet's."""
+
+    def __init__(self, device: Device) -> None:
+        self.changed = threading.Condition()
+        self.pieces: deque[Tagged] = deque()
+        self.resample = TaggedResampler(device.ratio, device.sample_rate)
+        self.ended = False
+
+
+class Inlet(KeepsError, gr.sync_block):
+    def __init__(self, device: Device, handover: Handover) -> None:
+        gr.sync_block.__init__(self, "radio_sink", [np.complex64], None)
+        self._handover, self._most = handover, math.ceil(_piece_samples(device) / device.ratio)
+
+    def start(self) -> bool:
+        self._handover.ended = False
+        return KeepsError.start(self)
+
+    def stop(self) -> bool:
+        with self._handover.changed:
+            self._handover.ended = True
+            self._handover.changed.notify_all()
+        return True
+
+    @guarded
+    def work(self, input_items: Arrays, output_items: Arrays) -> int:
+        handover = self._handover
+        with handover.changed:
+            if not handover.changed.wait_for(lambda: not handover.pieces, _WAIT_SECONDS):
+                return 0
+        piece = read(self, input_items[0][: self._most])
+        resampled = handover.resample(piece)
+        with handover.changed:
+            handover.pieces.append(resampled)
+            handover.changed.notify_all()
+        return len(piece.samples)
+
+
+class Outlet(KeepsError, gr.sync_block):
+    """Ends once the last sample is on the air. If the driver knows no bursts, it puts zeros between them."""
+
+    def __init__(self, device: Device, handover: Handover, reports: Reports) -> None:
+        gr.sync_block.__init__(self, "radio_sink", None, [np.complex64])
+        self._device, self._handover, self._reports = device, handover, reports
+        self._piece = _piece_samples(device)
+        self.set_min_output_buffer(0, round(self._piece * _AHEAD_SECONDS / _PIECE_SECONDS))
+        self.set_min_noutput_items(self._piece)
+        # Otherwise a USRP takes the whole buffer in one call, and frees none of it until it is empty.
+        ask(lambda: device.driver.block.set_max_noutput_items(self._piece))
+        self.message_port_register_out(REPORTS)
+        never_doze(self)
+        self._rest, self._in_burst = silence(0), False
+        self._begin()
+
+    def start(self) -> bool:
+        keep_buffer(self)
+        self._begin()
+        self._watch = threading.Thread(target=self._watch_for_stall, daemon=True)
+        self._watch.start()
+        return KeepsError.start(self)
+
+    def stop(self) -> bool:
+        self._stopped.set()
+        self._watch.join()
+        return True
+
+    def _begin(self) -> None:
+        rate = self._device.sample_rate
+        self._longest, self._shortest = _Backlog(rate * (1 - _CLOCK_ERROR)), _Backlog(rate * (1 + _CLOCK_ERROR))
+        self._stopped, self._timed_until = threading.Event(), 0.0
+        self._zeros_to_push: int | None = None
+
+    @guarded
+    def work(self, input_items: Arrays, output_items: Arrays) -> int:
+        if not len(self._rest.samples):
+            if self._zeros_to_push == 0:
+                return self._linger()
+            self._rest = self._next() if self._zeros_to_push is None else self._push(self._zeros_to_push)
+        part, self._rest = write(self, output_items[0], self._rest)
+        self._account(part)
+        return len(part.samples)
+
+    def _waiting(self) -> int:
+        """The samples that the driver has not yet taken."""
+        return ask(lambda: self.nitems_written(0) - self._device.driver.block.nitems_read(0)) or 0
+
+    def _watch_for_stall(self) -> None:
+        """In a thread of its own, since GNU Radio does not call a block whose output is stuck."""
+        before, looks = None, 0
+        while not self._stopped.wait(_STALL_SECONDS / _STALL_LOOKS):
+            taken = self.nitems_written(0) - (waiting := self._waiting())
+            stuck = waiting and taken == before and time.monotonic() > self._timed_until
+            before, looks = taken, looks + 1 if stuck else 0
+            if looks == _STALL_LOOKS:
+                self._fail(RuntimeError("the radio stopped taking samples: check its connection"))
+
+    def _next(self) -> Tagged:
+        handover, fills = self._handover, not (self._in_burst or self._device.driver.knows_bursts)
+        spare = self._shortest.seconds() - self._least_backlog() if fills else _WAIT_SECONDS
+        with handover.changed:
+            handover.changed.wait_for(lambda: handover.pieces or handover.ended, min(spare, _WAIT_SECONDS))
+            handover.changed.notify_all()
+            if handover.pieces:
+                piece = handover.pieces.popleft()
+                self._in_burst = not piece.ends_burst
+                return piece
+            if not handover.ended:
+                return silence(self._piece if spare < _WAIT_SECONDS else 0)
+        self._zeros_to_push, in_burst, self._in_burst = self._last_zeros(), self._in_burst, False
+        return handover.resample(silence(1, ends_burst=True)) if in_burst else silence(0)
+
+    def _least_backlog(self) -> float:
+        """The seconds of zeros that keep a driver from running dry, and so from holding a burst's tail back."""
+        return max(_AHEAD_SECONDS, 3 * self._device.traits.buffer_samples / self._device.sample_rate)
+
+    def _last_zeros(self) -> int:
+        traits, rate = self._device.traits, self._device.sample_rate
+        known = traits.buffer_samples * (traits.buffers + 1)
+        return known or (0 if self._device.driver.knows_bursts else min(_PUSH_SAMPLES, round(rate)))
+
+    def _push(self, zeros: int) -> Tagged:
+        self._zeros_to_push = max(zeros - self._piece, 0)
+        return silence(min(zeros, self._piece))
+
+    def _linger(self) -> int:
+        confirmed = self._device.driver.knows_bursts and not self._reports.bursts_under_way
+        if not self._waiting() and (confirmed or self._longest.seconds() < -_LEAVE_SECONDS):
+            return WORK_DONE
+        time.sleep(_PIECE_SECONDS)
+        return 0
+
+    def _account(self, part: Tagged) -> None:
+        for tag in part.tags:
+            if tag.key == END_OF_BURST:
+                self._reports.bursts_under_way += 1
+            elif tag.key == "tx_time" and (wait := ask(self._seconds_until, tag.value)):
+                self._timed_until = self._longest.empty_at = max(self._longest.empty_at, time.monotonic() + wait)
+        if len(part.samples):
+            self._reports.sending = True
+            self._longest.add(len(part.samples))
+            self._shortest.add(len(part.samples))
+
+    def _seconds_until(self, radio_time: Any) -> float:
+        return sum(pmt.to_python(radio_time)) - self._device.driver.block.get_time_now().get_real_secs()
+
+    def _fail(self, error: Exception) -> None:
+        self.error = error
+        self._reports._fail(error)
+
+
+class _Backlog:
+    """How long a radio at `rate` still needs for the samples that it has been given. No driver tells."""
+
+    def __init__(self, rate: float) -> None:
+        self._rate, self.empty_at = rate, time.monotonic()
+
+    def add(self, samples: int) -> None:
+        now = time.monotonic()
+        latest = max(self.empty_at, now + _DEEPEST_QUEUE_SECONDS)
+        self.empty_at = min(max(self.empty_at, now) + samples / self._rate, latest)
+
+    def seconds(self) -> float:
+        """Below 0 once it is done."""
+        return self.empty_at - time.monotonic()
+
+
+def _piece_samples(device: Device) -> int:
+    return max(round(device.sample_rate * _PIECE_SECONDS), _LEAST_PIECE)
