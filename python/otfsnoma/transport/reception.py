@@ -37,6 +37,7 @@ class Reception:
         self._next_status = time.monotonic() + _STATUS_SECONDS
         # Frames that carried something for this user, whether or not they decoded.
         self._frames_heard = 0
+        self._wait = True
 
     def until_the_end(
         self,
@@ -48,6 +49,8 @@ class Reception:
         stop: threading.Event,
     ) -> Iterator[NDArray[np.complex64]]:
         """Pass chunks on until there is a reason to stop. Time is the signal's; an empty chunk is `POLL_SECONDS`."""
+        # Unless something hangs on its frames, the next chunk is searched while they are still being decoded.
+        self._wait = live or timeout is not None
         now, last_heard, heard = 0.0, math.inf, 0
         for chunk in chunks:
             yield chunk if duration is None else chunk[: math.ceil((duration - now) * sample_rate)]
@@ -63,7 +66,7 @@ class Reception:
     def feed(self, samples: NDArray[np.complex64]) -> None:
         """Take the next samples, at the link's own rate."""
         self._samples += len(samples)
-        self._deliver(self._receiver.feed(samples))
+        self._deliver(self._receiver.feed(samples, wait=self._wait))
         if time.monotonic() >= self._next_status:
             self._on_status(self._figures(self._lately) | self._diagnosis(self._samples - self._samples_at_status))
             self._lately, self._samples_at_status = _Means(), self._samples
