@@ -36,7 +36,7 @@ class _Trial(NamedTuple):
         if self.decoded > 2 * other.decoded or (not other.decoded and self.heard > 2 * other.heard):
             return True
         # The first user may decode where a weaker one cannot.
-        return self.decoded >= other.decoded and self.heard >= other.heard and self.snr_db > other.snr_db + 3
+        return self.decoded > 0 and self.snr_db > other.snr_db + 3
 
 
 class Probe:
@@ -91,6 +91,9 @@ class Probe:
         for (form, start), searched in readings.items():
             samples, misread = _loud_part(form.samples(data[start:])), (form, start) != (stated, 0)
             for rate, offset in _guesses(given, samples if searched else None, misread):
+                # Headers would not have been read at a rate that is far out.
+                if as_stated.heard and not math.isclose(rate, given[0], rel_tol=0.02):
+                    continue
                 if _trial(samples, rate, offset).beats(as_stated):
                     self._settled = True
                     self._fault = "; ".join([*self._misread(form, start), *self._mistuned(rate, offset)])
@@ -139,7 +142,7 @@ def _guesses(given: tuple[float, float], samples: Samples | None, misread: bool)
 
 def _trial(samples: Samples, symbol_rate: float, offset: float) -> _Trial:
     """Rates are in cycles per sample."""
-    ratio, receiver = 1 / (SAMPLES_PER_SYMBOL * symbol_rate), Receiver(symbol_rate * 1e6)
+    ratio, receiver = 1 / (SAMPLES_PER_SYMBOL * symbol_rate), Receiver(symbol_rate * 1e6, max_rounds=1)
     centred = Mixer(offset)(samples[: max(_SPECTRUM_SAMPLES // 2, int(_TRIAL_SAMPLES * ratio))])
     frames = [frame for chunk in to_link_rate([centred], ratio) for frame in receiver.feed(chunk)] + receiver.flush()
     snr_db = max((frame.snr_db for frame in frames), default=-math.inf)
