@@ -49,6 +49,18 @@ parameters:
   dtype: int
   default: 2**20
   hide: part
+- id: queue_seconds
+  label: Queue per User (s)
+  category: Advanced
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if queue_seconds else 'part' }
+- id: symbol_rate
+  label: Symbol Rate (Hz)
+  category: Advanced
+  dtype: real
+  default: 2e6
+  hide: ${ 'part' if queue_seconds else 'all' }
 
 inputs:
 - id: in1
@@ -79,13 +91,16 @@ asserts:
 - ${ repeat >= 0 }
 - ${ 0 <= padding <= 10**7 }
 - ${ queue_bytes >= 1 }
+- ${ queue_seconds >= 0 }
+- ${ symbol_rate > 0 }
 
 templates:
   imports: from gnuradio import otfsnoma
   make: |-
     otfsnoma.packet_transmitter(
         ${config}, '${mode}', files=[${file1}, ${file2}, ${file3}, ${file4}][:(${config}).users],
-        repeat=${repeat}, padding=${padding}, queue_bytes=${queue_bytes})
+        repeat=${repeat}, padding=${padding}, queue_bytes=${queue_bytes},
+        queue_seconds=(${queue_seconds}) or None, symbol_rate=${symbol_rate})
   callbacks:
   - set_config(${config})
 
@@ -104,6 +119,6 @@ documentation: |-
     File: sent in place of that user's port, for a Packet File Sink or 'otfsnoma rx'. It is read as there is room, so none of it is dropped.
     Send Files: how many times; 0 is for ever. Later passes fill a receiver's gaps.
     Padding: zeros before and after each burst, in which the radio settles.
-    Queue per User: the most that may wait on a port.
+    Queue per User: the most that may wait on a port, in bytes and, unless 0, in seconds on the air at the Symbol Rate. About 0.2 s suits IP and other live sources.
 
 file_format: 1

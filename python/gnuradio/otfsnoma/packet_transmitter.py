@@ -35,6 +35,8 @@ class packet_transmitter(BurstSource):
     repeat:      how many times each file is sent; 0 is for ever.
     padding:     zero samples before and after each burst, in which the radio settles.
     queue_bytes: the most that may wait on one port. Further PDUs are dropped, and counted.
+    queue_seconds: for a live source, such as IP: they are also dropped while those that wait need this long
+                 on the air. It needs `symbol_rate`, in Hz.
     """
 
     def __init__(
@@ -46,8 +48,12 @@ class packet_transmitter(BurstSource):
         repeat: int = 1,
         padding: int = DEFAULT_PADDING,
         queue_bytes: int = DEFAULT_QUEUE_BYTES,
+        queue_seconds: float | None = None,
+        symbol_rate: float | None = None,
     ) -> None:
-        scheduler = FrameScheduler(config, mode, padding, queue_bytes)
+        scheduler = FrameScheduler(
+            config, mode, padding, queue_bytes, queue_seconds=queue_seconds, symbol_rate=symbol_rate
+        )
         if isinstance(files, str | os.PathLike) or len(files) > len(scheduler.counts):
             raise ValueError(f"files must list a file or None for each user, not {files!r}")
         repeat = integer("repeat", repeat, 0)

@@ -1,4 +1,4 @@
-"""Receive one user's file or UDP datagrams, from a recording or a radio.
+"""Receive one user's file, UDP datagrams or IP packets, from a recording or a radio.
 
 A file is written only if it is complete. Otherwise the exit status is 3, the report lists the missing byte
 ranges, and what did arrive is kept as FILE.partial. Without --out the link is only measured.
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ends.add_argument("--in", dest="input", metavar="RECORDING",
                       help="a SigMF, WAV, File Meta Sink or raw file, or - for stdin")  # fmt: skip
     add_radio_flags(parser, ends, transmit=False)
-    add("--out", metavar="TARGET", help="a file, udp:PORT (on loopback) or udp:HOST:PORT")
+    add("--out", metavar="TARGET", help="a file, udp:PORT (on loopback), udp:HOST:PORT or tun:NAME")
     add("--duration", type=above_zero, metavar="SECONDS", help="stop after this much signal")
     add("--timeout", type=above_zero, metavar="SECONDS", help="stop once this user's frames have ceased for "
         f"this long (default: {_DEFAULT_TIMEOUT:g} for a file from a radio, else never)")  # fmt: skip
@@ -89,7 +89,7 @@ def _from_radio(args: argparse.Namespace) -> dict[str, Any]:
     timeout = args.timeout or (_DEFAULT_TIMEOUT if sink.finite else None)
     reception = Reception(receiver, sink, StatusLine(args.user))
     with listen(args, symbol_rate) as radio, stop_request() as stop:
-        chunks = reception.until_the_end(radio.chunks(), radio.sample_rate, args.duration, timeout, True, stop)
+        chunks = reception.until_the_end(radio.chunks(receiver), radio.sample_rate, args.duration, timeout, True, stop)
         _feed(reception, chunks, live=True)
         report = _report(args, reception, symbol_rate, radio.sample_rate)
     radio.amend(report)

@@ -1,11 +1,12 @@
-"""Send a file or UDP datagrams to each user, through a radio or into a recording.
+"""Send a file, UDP datagrams or IP packets to each user, through a radio or into a recording.
 
-Give one --in for each user, the farthest first. Files wait their turn and lose nothing. Datagrams that come
+Give one --in for each user, the farthest first. Files wait their turn and lose nothing. Packets that come
 faster than the link carries them are dropped and counted. Ctrl-C sends what is queued and ends.
 
 Examples:
   otfsnoma tx --symbol-rate 2e6 --in far.jpg --in near.pdf --out link.sigmf-meta
   otfsnoma tx --usrp type=b200 --frequency 915e6 --gain 50 --in udp:5001 --in near.pdf --repeat 0
+  otfsnoma tx --usrp type=b200 --frequency 915e6 --gain 50 --numerology short --in tun:otfs0
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from typing import Any
 
 from .._checks import integer
 from .._files import check_output
-from ..link import CODE_RATES, SAMPLES_PER_SYMBOL, LinkConfig
+from ..link import CODE_RATES, LDPC_RATES, NUMEROLOGIES, SAMPLES_PER_SYMBOL, LinkConfig
 from ..link.rates import rate_ratio
 from ..recordings.writer import recording_files, write_recording
 from ..transport.open_ends import IDLE, open_source
@@ -29,25 +30,33 @@ from ._link import DEFAULT_SYMBOL_RATE, above_zero, stop_request
 from ._output import Status, add_json_flag, print_json, print_table
 from ._radio import add_radio_flags, open_radio, wants_radio
 
+_QUEUE_SECONDS = 0.2
+# Only so that memory has a bound, whatever the time allowed.
+_QUEUE_BYTES = 1 << 28
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--in", dest="inputs", action="append", required=True, metavar="SOURCE",
-        help=f"a file, - for stdin, udp:PORT (on loopback), udp:HOST:PORT, or {IDLE}")  # fmt: skip
+        help=f"a file, - for stdin, udp:PORT (on loopback), udp:HOST:PORT, tun:NAME, or {IDLE}")  # fmt: skip
     ends = parser.add_mutually_exclusive_group(required=True)
     ends.add_argument("--out", type=Path, metavar="RECORDING", help="NAME.sigmf-meta, NAME.sigmf or NAME.cf32")
     add_radio_flags(parser, ends, transmit=True)
     add("--repeat", type=int, default=1, metavar="N", help="send each file N times; 0 for ever (default: 1)")
     add("--duration", type=above_zero, metavar="SECONDS", help="take no more input after this long")
+    add("--queue-seconds", type=above_zero, default=_QUEUE_SECONDS, metavar="SECONDS",
+        help=f"the air time that may wait for a user of UDP or TUN (default: {_QUEUE_SECONDS})")  # fmt: skip
     add_json_flag(parser)
 
     add = parser.add_argument_group("link").add_argument
     add("--symbol-rate", type=above_zero, default=DEFAULT_SYMBOL_RATE, metavar="HZ", help="default: 2e6")
     add("--sample-rate", type=above_zero, metavar="HZ", help="default: twice the symbol rate, or what suits the radio")
+    add("--numerology", choices=NUMEROLOGIES, default="classic", metavar="NAME",
+        help=f"the shape of the frames: {', '.join(NUMEROLOGIES)} (default: classic, air format 1)")  # fmt: skip
     add("--qam", type=int, nargs="+", default=[4], metavar="ORDER",
         help="4, 16 or 64, for all users or for each (default: 4)")  # fmt: skip
-    add("--code-rate", nargs="+", choices=CODE_RATES, default=["1/2"], metavar="RATE",
-        help=f"{', '.join(CODE_RATES)}, likewise (default: 1/2)")  # fmt: skip
+    add("--code-rate", nargs="+", choices=[*dict.fromkeys(CODE_RATES + LDPC_RATES)], default=["1/2"], metavar="RATE",
+        help=f"likewise: {', '.join(LDPC_RATES)}; with classic, {', '.join(CODE_RATES)} (default: 1/2)")  # fmt: skip
     add("--power", type=float, nargs="+", metavar="SHARE", help="summing to 1 (default: users 15 dB apart)")
     add("--mode", choices=MODES, help="with nothing to send, fall silent or send idle frames "
         "(default: burst, but continuous with --soapy)")  # fmt: skip
@@ -70,7 +79,16 @@ def run(args: argparse.Namespace) -> Status:
         else:
             for path in recording_files(args.out):
                 check_output(path, [file for source in sources for file in source.files])
-        scheduler = FrameScheduler(config, mode, args.padding, ratio=rate_ratio(sample_rate, args.symbol_rate))
+        ratio = rate_ratio(sample_rate, args.symbol_rate)
+        scheduler = FrameScheduler(
+            config,
+            mode,
+            args.padding,
+            _QUEUE_BYTES,
+            ratio,
+            queue_seconds=args.queue_seconds,
+            symbol_rate=args.symbol_rate,
+        )
         session = Sending(sources, scheduler, sample_rate, on_air, args.duration, stack.enter_context(stop_request()))
         for user, source in enumerate(sources, 1):
             if source.address:
@@ -103,7 +121,7 @@ def _config(args: argparse.Namespace) -> LinkConfig:
         if len(values) not in (1, users):
             raise ValueError(f"--{name.replace('_', '-')} lists {len(values)} values for {users} users")
         per_user[name] = tuple(values * users)[:users]
-    return LinkConfig(per_user["qam"], per_user["code_rate"], args.power)
+    return LinkConfig(per_user["qam"], per_user["code_rate"], args.power, args.numerology)
 
 
 def _print_report(report: dict[str, Any]) -> None:

@@ -20,6 +20,8 @@ class PacketSource:
     files: tuple[Path, ...] = ()
     #: Packets lost before the scheduler saw them; known once closed.
     dropped = 0
+    #: What ended a live source before its time.
+    error: Exception | None = None
 
     @property
     def complete(self) -> bool:

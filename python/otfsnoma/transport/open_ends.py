@@ -1,4 +1,4 @@
-"""Opening a packet source or sink by its name: a file's, or udp:PORT."""
+"""Opening a packet source or sink by its name: a file's, udp:PORT or tun:NAME."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 from .ends import PacketSink, PacketSource
 from .file_transfer import IncomingFile, OutgoingFile
 from .scheduler import FrameScheduler
+from .tun import TunSink, TunSource, is_tun
 from .udp import UdpSink, UdpSource, is_udp
 
 IDLE = "idle"
@@ -19,6 +20,8 @@ def open_source(name: str, repeat: int = 1) -> PacketSource:
         return PacketSource()
     if is_udp(name):
         return UdpSource(name)
+    if is_tun(name):
+        return TunSource(name)
     return _FileSource("/dev/stdin" if name == "-" else name, repeat)
 
 
@@ -26,6 +29,8 @@ def open_sink(name: str | None, inputs: tuple[Path, ...] = ()) -> PacketSink:
     """None discards the packets. `inputs` are files that must not be replaced."""
     if name is None:
         return PacketSink()
+    if is_tun(name):
+        return TunSink(name)
     return UdpSink(name) if is_udp(name) else _FileSink(name, inputs)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -11,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import choice, integer
+from .._checks import choice, integer, positive
+from ..link.air_format import SAMPLES_PER_SYMBOL
 from ..link.config import LinkConfig
-from ..link.packets import MAX_PACKET_BYTES
+from ..link.packets import MAX_PACKET_BYTES, PACKET_OVERHEAD
 from ..link.transmitter import Transmitter
 from ..waveform.resampler import Resampler
 from .file_transfer import OutgoingFile
@@ -49,6 +51,7 @@ class FrameScheduler:
     padding:     zeros before and after each burst, in which the radio settles.
     queue_bytes: the most that may wait for one user. A lone packet is accepted whatever its size.
     ratio:       the output's sample rate over the link's own.
+    queue_seconds: a packet is also dropped if those before it need this long on the air, at `symbol_rate`.
     """
 
     def __init__(
@@ -58,12 +61,19 @@ class FrameScheduler:
         padding: int = DEFAULT_PADDING,
         queue_bytes: int = DEFAULT_QUEUE_BYTES,
         ratio: float = 1.0,
+        *,
+        queue_seconds: float | None = None,
+        symbol_rate: float | None = None,
     ) -> None:
         self._transmitter = Transmitter(config)
         self._config = self._first_config = self._transmitter.config
         self._continuous = choice("mode", mode, MODES) == "continuous"
         self._padding = np.zeros(integer("padding", padding, 0, MAX_PADDING), np.complex64)
         self._queue_bytes = integer("queue_bytes", queue_bytes, 1)
+        self._queue_samples = math.inf
+        if queue_seconds is not None:
+            rate = SAMPLES_PER_SYMBOL * positive("symbol_rate", symbol_rate)
+            self._queue_samples = positive("queue_seconds", queue_seconds) * rate
         self._resampler = None if ratio == 1 else Resampler(ratio)
         self._users = range(1, self._config.users + 1)
         self._queues: dict[int, deque[bytes]] = {user: deque() for user in self._users}
@@ -79,7 +89,7 @@ class FrameScheduler:
         cost = len(packet) + _ENTRY_BYTES
         with self._changed:
             full = self._queued[user] and self._queued[user] + cost > self._queue_bytes
-            if full or len(packet) > MAX_PACKET_BYTES:
+            if full or self._is_late(user) or len(packet) > MAX_PACKET_BYTES:
                 self.counts[user].packets_dropped += 1
                 return False
             self._queues[user].append(packet)
@@ -133,6 +143,15 @@ class FrameScheduler:
         samples = np.concatenate(parts or [self._padding[:0]])
         self.samples += len(samples)
         return Piece(samples, starts, ends)
+
+    def _is_late(self, user: int) -> bool:
+        """Whether what waits for this user fills the time allowed, and at least one frame."""
+        if self._queue_samples == math.inf:
+            return False
+        config = self._config
+        waiting = self._queued[user] - len(self._queues[user]) * (_ENTRY_BYTES - PACKET_OVERHEAD)
+        frames = (waiting + self._transmitter.pending(user)) / config.capacity(user)
+        return frames >= max(self._queue_samples / config.frame_samples, 1)
 
     def _has_work(self) -> bool:
         return bool(self._files) or any(self._queued.values())

@@ -47,6 +47,9 @@ class Sending:
 
     def supervise(self) -> None:
         """Call this often. It ends the sources once their time is up."""
+        for source in self._sources:
+            if source.error:
+                raise source.error
         if self._stop.is_set() and not self._real_time:
             raise KeyboardInterrupt
         if self._stop.is_set() or (self._elapsed() if self._real_time else self._air_seconds()) >= self._duration:

@@ -3,18 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import functools
-import select
 import socket
 import struct
 import sys
-import threading
-import warnings
 from collections.abc import Callable
 from typing import Any
 
-from .ends import POLL_SECONDS, PacketSink, PacketSource
-from .scheduler import FrameScheduler
+from .live import LiveSink, LiveSource
 
 _PREFIX = "udp:"
 _LOOPBACK = "127.0.0.1"
@@ -28,8 +23,8 @@ def is_udp(text: str) -> bool:
     return text.lower().startswith(_PREFIX)
 
 
-class UdpSource(PacketSource):
-    """Offers each datagram as a packet, from a thread of its own, until closed. Port 0 picks a free one."""
+class UdpSource(LiveSource):
+    """Offers each datagram as a packet. Port 0 picks a free one."""
 
     def __init__(self, text: str) -> None:
         self._socket, address = _open(text, lowest_port=0)
@@ -41,56 +36,33 @@ class UdpSource(PacketSource):
             raise ValueError(f"cannot listen on {text}: {error.strerror}") from None
         host, port = self._socket.getsockname()[:2]
         self.address = f"{_PREFIX}{f'[{host}]' if ':' in host else host}:{port}"
-        self._closing = threading.Event()
-        self._thread: threading.Thread | None = None
+        LiveSource.__init__(self, self._socket)
 
-    def start(self, scheduler: FrameScheduler, user: int) -> None:
-        deliver = functools.partial(scheduler.offer, user)
-        self._thread = threading.Thread(target=self._listen, args=(deliver,), daemon=True)
-        self._thread.start()
+    def _read(self) -> bytes:
+        return self._socket.recv(0xFFFF)
 
-    def close(self) -> None:
-        if self._closing.is_set():
-            return
-        self._closing.set()
-        if self._thread:
-            self._thread.join()
-        if sys.platform == "linux":
-            with contextlib.suppress(OSError):
-                counters = self._socket.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size)
-                self.dropped = _MEMINFO.unpack(counters)[-1]
-        self._socket.close()
-
-    def _listen(self, deliver: Callable[[bytes], object]) -> None:
-        while not self._closing.is_set():
-            if select.select([self._socket], [], [], POLL_SECONDS)[0]:
-                deliver(self._socket.recv(0xFFFF))
+    def _finish(self, offer: Callable[[bytes], object]) -> None:
         # A connected socket takes nothing more from others, so even a flood leaves only a backlog to read.
         self._socket.connect(self._socket.getsockname())
-        while select.select([self._socket], [], [], 0)[0]:
-            deliver(self._socket.recv(0xFFFF))
+        while self._readable(0):
+            offer(self._read())
+
+    def _dropped_by_the_system(self) -> int:
+        if sys.platform == "linux":
+            with contextlib.suppress(OSError):
+                return _MEMINFO.unpack(self._socket.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _MEMINFO.size))[-1]
+        return 0
 
 
-class UdpSink(PacketSink):
+class UdpSink(LiveSink):
     """Sends each packet as one datagram, whether or not anything listens."""
 
     def __init__(self, text: str) -> None:
         self._socket, self._address = _open(text, lowest_port=1)
-        self._name = text
-        #: Packets that could not be sent, such as those too long for a datagram.
-        self.dropped = 0
+        LiveSink.__init__(self, text, self._socket)
 
-    def add(self, packet: bytes) -> None:
-        try:
-            self._socket.sendto(packet, self._address)
-        except OSError as error:
-            if not self.dropped:
-                warnings.warn(f"cannot send {len(packet)} bytes to {self._name}: {error.strerror}", stacklevel=1)
-            self.dropped += 1
-
-    def close(self, report: dict[str, Any]) -> dict[str, Any]:
-        self._socket.close()
-        return {"packets_dropped": self.dropped, "complete": report["complete"] and not self.dropped}
+    def _write(self, packet: bytes) -> None:
+        self._socket.sendto(packet, self._address)
 
 
 def _open(text: str, lowest_port: int) -> tuple[socket.socket, Any]:

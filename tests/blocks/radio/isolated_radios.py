@@ -15,7 +15,7 @@ from scipy.signal import resample_poly
 from gnuradio import blocks, gr, otfsnoma
 from gnuradio.otfsnoma.radio import _device, _sending
 from otfsnoma.cli import main
-from otfsnoma.link import Receiver
+from otfsnoma.link import NUMEROLOGIES, Receiver
 from virtual_radio import HACKRF, LIME, PLUTO, RTL_SDR, VirtualRadio
 
 assert {name for _, name in socket.if_nameindex()} == {"lo"}, "device discovery would broadcast"
@@ -127,6 +127,27 @@ def test_a_lone_burst_leaves_a_driver_that_knows_no_bursts(virtual):
         post(transmitter, b"alone")
         until(lambda: radio.air.stat().st_size and radio.samples().any() and not radio.samples()[-100:].any())
     assert packets_on_the_air(radio) == [b"alone"]
+
+
+@pytest.mark.parametrize("numerology", NUMEROLOGIES)
+def test_a_file_crosses_in_every_numerology_through_the_commands_and_the_blocks(virtual, tmp_path, numerology):
+    def usrp(name):
+        return "--usrp", virtual(name, clock=100e6).usrp, "--frequency", "915e6"
+
+    rate = "2/3" if numerology == "classic" else "3/5"
+    assert (
+        main(["tx", *usrp("tx"), "--numerology", numerology, "--code-rate", rate, "--in", "idle", "--in", "sent"]) == 0
+    )
+    assert main(["rx", *usrp("rx"), "--user", "2", "--out", "by_command", "--duration", "60"]) == 0
+    gc.collect()
+    virtual().air.unlink()
+    graph_of(file_transmitter(numerology=numerology), sink(virtual("sink", clock=100e6), "usrp")).run()
+    receiver, file = otfsnoma.packet_receiver(2e6), otfsnoma.packet_file_sink("by_blocks")
+    graph = graph_of(source(virtual("source", clock=100e6), "usrp"), receiver)
+    graph.msg_connect(receiver, "packets", file, "packets")
+    with running(graph):
+        until(lambda: file.missing_ranges() == [])
+    assert (tmp_path / "by_command").read_bytes() == (tmp_path / "by_blocks").read_bytes() == DATA
 
 
 @pytest.mark.parametrize(("driver", "expected"), [("usrp", 2), ("soapy", None)])

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import queue
 import threading
+import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnuradio import gr
+from otfsnoma.link import Receiver
 from otfsnoma.transport.ends import POLL_SECONDS
 from otfsnoma.transport.scheduler import FrameScheduler
 
@@ -21,9 +24,10 @@ from .._frames import Arrays
 from ..radio_sink import radio_sink
 from ..radio_source import radio_source
 from ._driver import never_doze
-from ._receiving import Gathering
+from ._receiving import Gathering, backlog_samples
 
 _MAX_CHUNK_SECONDS = 0.1
+_OVERLOAD = "the receiver is behind the radio and gives frames less work: lower the symbol rate, or free the CPU"
 
 
 def transmit(radio: radio_sink, scheduler: FrameScheduler, supervise: Callable[[], None]) -> None:
@@ -61,16 +65,30 @@ class Listener(KeepsError, gr.sync_block):
                 self._closed = True
                 self._returned.release()
 
-    def chunks(self) -> Iterator[NDArray[np.complex64]]:
-        """Each is valid until the next is asked for. It is empty if no samples came in `POLL_SECONDS`."""
+    def chunks(self, receiver: Receiver) -> Iterator[NDArray[np.complex64]]:
+        """Each is valid until the next is asked for. It is empty if no samples came in `POLL_SECONDS`.
+
+        `receiver` is hurried while it is far behind the radio.
+        """
+        started, warned = time.monotonic(), False
         while self._radio.error is None:
             try:
                 chunk = self._lent.get(timeout=POLL_SECONDS)
             except queue.Empty:
                 yield np.empty(0, np.complex64)
             else:
+                receiver.hurried = self._is_behind(time.monotonic() - started)
+                if receiver.hurried and not warned:
+                    warnings.warn(_OVERLOAD, stacklevel=1)
+                    warned = True
                 yield chunk
                 self._returned.release()
+
+    def _is_behind(self, elapsed: float) -> bool:
+        """Whether a third of the radio's buffer waits, and not because samples come faster than real time."""
+        device, taken = self._radio._device, self.nitems_read(0)
+        waiting = device.driver.block.nitems_written(device.driver.port) - taken * device.ratio
+        return waiting > backlog_samples(device.sample_rate) / 3 and taken / self.sample_rate < elapsed
 
     def amend(self, report: dict[str, Any]) -> None:
         """Add what the radio knows to a reception's report."""

@@ -37,4 +37,5 @@ _KNOWN = (
 
 def traits_of(name: str, parts: Iterable[str]) -> Traits:
     parts = set(parts)
-    return next((traits for word, marks, traits in _KNOWN if word in name.lower() or marks <= parts), Traits())
+    named = [traits for word, _, traits in _KNOWN if word in name.lower()]
+    return (named or [traits for _, marks, traits in _KNOWN if marks <= parts] or [Traits()])[0]

@@ -1,0 +1,39 @@
+"""The round-trip time of ping, and TCP's rate, through the commands of docs/ip.md on virtual radios in real time.
+
+It runs two transmitters and two receivers, so use a quiet machine. Example: python measurements/round_trip.py short
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from otfsnoma.link import NUMEROLOGIES
+
+_TCP_BYTES = 200_000
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("numerology", nargs="?", choices=NUMEROLOGIES, default="short")
+    parser.add_argument("--pings", type=int, default=200)
+    args = parser.parse_args()
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    hosts = importlib.import_module("two_hosts")
+    script = hosts.COMMANDS.replace("--numerology short", f"--numerology {args.numerology}")
+    with tempfile.TemporaryDirectory() as folder:
+        result = hosts.converse(Path(folder), [script] * 2, args.pings, _TCP_BYTES, epoch=time.monotonic(), paced=1)
+    answered = [1e3 * trip for trip in result["trips"] if trip is not None]
+    least, median, most = np.percentile(answered, [0, 50, 95])
+    print(f"{len(answered)} of {args.pings} pings: least {least:.1f} ms, median {median:.1f} ms, 95% {most:.1f} ms")
+    print(f"TCP, there and then back: {16e-6 * _TCP_BYTES / result['tcp_seconds']:.2f} Mb/s")
+
+
+if __name__ == "__main__":
+    main()
