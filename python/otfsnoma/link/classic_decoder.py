@@ -39,7 +39,7 @@ def decode_classic(frame: Frame, header: Header, linear: Estimate, settings: Set
         )
         if found.valid:
             estimate, data = Estimate(found.equalised, float(found.mse)), codec.decode(found.llr, own.length)
-    return Payload(data, estimate.symbols, lambda: posterior(estimate, layers)[0])
+    return Payload(data, estimate.symbols, lambda: posterior(estimate, layers)[0].symbols)
 
 
 def cyclic_blocks(frame: Frame, header: Header) -> tuple[NDArray[np.complex64], NDArray[np.complex64], float]:

@@ -70,8 +70,8 @@ def failure(candidate: Candidate, attempt: Attempt, user: int, symbol_rate: floa
 
 def _causes(candidate: Candidate, attempt: Attempt, frame: Frame, symbol_rate: float) -> Iterator[str]:
     """The likeliest first. A channel beyond the limits and distortion leave marks that look like interference."""
-    air, (believed, _) = frame.air, attempt.believed()
-    if (delay := _late_echo(frame, believed)) is not None:
+    air = frame.air
+    if (delay := _late_echo(frame, attempt.believed())) is not None:
         most = (air.period - 10) / symbol_rate
         yield (
             f"echoes beyond the limit: a path is {abs(delay) / symbol_rate * 1e6:.3g} µs from the main one, and "

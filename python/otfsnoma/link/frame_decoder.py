@@ -22,6 +22,8 @@ from .payload import Payload, Settings
 from .turbo import TurboDecoder
 
 _HEADER_LAYERS = [SoftLayer(4, 1.0)]
+# Above this SNR the pilots are heard well enough for a later look, which sees more.
+_FIRST_LOOK_SNR_DB = 4
 
 
 @dataclass
@@ -41,14 +43,14 @@ class Attempt:
             self.header_fault is None if self.header is None else self.payload is not None and self.payload.data is None
         )
 
-    def believed(self) -> tuple[NDArray[np.complex64], float]:
-        """The mean of the body that was sent, and the variance of its data."""
+    def believed(self) -> NDArray[np.complex64]:
+        """The mean of the body that was sent, as far as it is known."""
         assert self.frame is not None
         if self.header is None or self.payload is None or self.payload.best_guess is None:
-            return self.frame.air.pilots, 1.0
-        (means, variance), body = self.payload.best_guess(), body_with_header(self.header)
-        put_payload(self.frame.air, means, body)
-        return body, variance
+            return self.frame.air.pilots
+        body = body_with_header(self.header)
+        put_payload(self.frame.air, self.payload.best_guess(), body)
+        return body
 
 
 def decode(candidate: Candidate, settings: Settings) -> Attempt:
@@ -91,7 +93,8 @@ def _look(attempt: Attempt, symbols: NDArray[np.complex64], first: bool) -> Inte
     """The interference to try again without, or None if that would change nothing."""
     frame, old = attempt.frame, attempt.interference or Interference.none(len(symbols))
     assert frame is not None
-    if first and (found := first_look(frame.air, symbols)).differs_from(old, frame.noise):
+    drowned = attempt.header is None or frame.snr_db < _FIRST_LOOK_SNR_DB
+    if first and drowned and (found := first_look(frame.air, symbols)).differs_from(old, frame.noise):
         return found
-    found = later_look(frame, *attempt.believed(), old)
+    found = later_look(frame, attempt.believed(), old)
     return found if found.differs_from(old, frame.noise) else None

@@ -42,6 +42,12 @@ def knot_times(air: AirFormat) -> NDArray[np.int_]:
 
 
 @functools.cache
+def data_mask(air: AirFormat) -> NDArray[np.float32]:
+    """1 for each received symbol of a body that data may reach, and 0 in the pilots' second periods."""
+    return (np.arange(air.body_length) % air.slot_length // air.period != 1).astype(np.float32)
+
+
+@functools.cache
 def frame_span(air: AirFormat) -> range:
     """The samples that a frame's body needs, counted from its position. Its taps may start a period early."""
     first = len(air.preamble) - air.period - (FILTER_REACH - 1)
@@ -91,9 +97,9 @@ class Frame:
         return range(first, self.air.period - last)
 
     def power_over_time(self) -> NDArray[np.float32]:
-        """The channel's power at each symbol of the body."""
-        powers = np.square(self.knots.view(np.float32)).sum(axis=-1)
-        return np.interp(np.arange(len(self.body)), knot_times(self.air), powers).astype(np.float32)
+        """The channel's power at each symbol of the body, from the nearest knot."""
+        parts, spacing = self.knots.view(np.float32), self.air.slot_length // KNOTS_PER_SLOT
+        return np.einsum("kl,kl->k", parts, parts).repeat(spacing)[3 * spacing // 2 :][: len(self.body)]
 
     def residual(self, believed: NDArray[np.complex64]) -> NDArray[np.complex64]:
         """What is left of the body if `believed` was sent."""
@@ -129,9 +135,7 @@ def estimate(
 def refine(frame: Frame, believed: NDArray[np.complex64], variance: float) -> Frame:
     """Estimate the channel again, with the data as pilots. `believed` is its mean, off by `variance`."""
     air, knots = frame.air, np.empty_like(frame.knots)
-    noise = np.full((air.blocks + 1, air.slot_length), frame.noise + variance * frame.power, np.float32)
-    noise[:, air.period : 2 * air.period] = frame.noise
-    noise = noise.ravel()[: air.body_length]
+    noise = frame.noise + variance * frame.power * data_mask(air)
     error = kernels(air).refine(frame, believed, 1 / (noise if frame.bursts is None else noise + frame.bursts), knots)
     return Frame(
         air, frame.body, knots, frame.noise, min(error, frame.error), frame.lead, frame.frequency, frame.bursts

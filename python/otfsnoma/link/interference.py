@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from .air_format import AirFormat
-from .front_end import Frame
+from .front_end import Frame, data_mask
 from .tones import Tone, find_tones, oscillation
 
-# For windows of each length, how far above the expected power a burst must lift one. Noise does so once in 10^7.
-_BURST_WINDOWS = {4: 9.0, 16: 4.2, 64: 2.4}
+# For windows of so many cells of symbols, how far above the expected power a burst must lift one. Noise does so once in 10^7.
+_CELL, _BURST_WINDOWS = 4, {1: 9.0, 4: 4.2, 16: 2.4}
 # In a first look the signal's own fading is not known, and a burst or a band must stand out this much more.
 _CAUTION = 2.2
 # The share of a burst's power that the matched filter's tails spread to the symbols round it.
@@ -63,62 +63,77 @@ def first_look(air: AirFormat, symbols: NDArray[np.complex64]) -> Interference:
     level = np.ones(len(symbols), np.float32)
     weights = _weights(_bursts(symbols, level, _CAUTION), symbols)
     tones, tone_sum = find_tones(symbols, weights, air.slot_length, spared=0.5 / air.slot_length)
-    bands, band_sum = _bands((symbols - tone_sum) * weights, np.ones(1), _CAUTION)
-    return Interference(tones, tone_sum, bands, band_sum, _bursts(symbols - tone_sum - band_sum, level, _CAUTION))
+    bands, band_sum, bursts = _bands_and_bursts(symbols - tone_sum, level, np.ones(1), _CAUTION)
+    return Interference(tones, tone_sum, bands, band_sum, bursts)
 
 
-def later_look(frame: Frame, believed: NDArray[np.complex64], variance: float, old: Interference) -> Interference:
-    """`frame` was made with `old` removed. `believed` is the mean of what was sent, whose data is off by `variance`."""
+def later_look(frame: Frame, believed: NDArray[np.complex64], old: Interference) -> Interference:
+    """`frame` was made with `old` removed. `believed` is the best guess of the body that was sent."""
     air, count = frame.air, len(old.bursts)
-    inside = slice(air.period - frame.lead, count - frame.lead)
-    turn = oscillation(frame.frequency, air.body_length)
+    # The body's first period holds the preamble's echo, and is left out.
+    inside, turn = slice(2 * air.period - frame.lead, count - frame.lead), oscillation(frame.frequency, air.body_length)
 
-    def along_symbols(values: NDArray[Any]) -> NDArray[Any]:
-        return np.pad(values, (inside.start, count - inside.stop))
+    def along_symbols(values: NDArray[Any], outside: float = 0) -> NDArray[Any]:
+        spread = np.full(count, outside, values.dtype)
+        spread[inside] = values[air.period :]
+        return spread
 
-    power = np.pad(frame.power_over_time(), (inside.start, count - inside.stop), mode="edge")
-    covered = along_symbols(np.ones(air.body_length, np.float32))
     # A tone falls into one row of the grid, where decisions would take it for data. So it is sought without any.
-    with_data = np.ones((air.blocks + 1, air.slot_length), np.float32)
-    with_data[:, air.period : 2 * air.period] = 0
-    doubt = frame.noise + old.bursts + power * along_symbols(with_data.ravel()[: air.body_length])
+    power = frame.power_over_time()
+    doubt = along_symbols(frame.noise + power * data_mask(air), np.inf) + old.bursts
     rest = along_symbols(frame.residual(air.pilots) * turn) + old.tone_sum
-    tones, tone_sum = find_tones(rest, covered / doubt, air.slot_length)
+    tones, tone_sum = find_tones(rest, 1 / doubt, air.slot_length)
 
-    rest = (along_symbols(frame.residual(believed) * turn) + old.tone_sum - tone_sum + old.band_sum) * covered
-    expected = frame.noise + variance * power
-    spectrum = np.mean(abs(fft.fft(frame.knots[1:-3:2], 8 * air.period)) ** 2, axis=0)
-    weights = _weights(_bursts(rest, expected), rest)
-    bands, band_sum = _bands(rest * weights, frame.noise + variance * spectrum)
-    return Interference(tones, tone_sum, bands, band_sum, _bursts(rest - band_sum, expected))
+    # Noise is even, and what wrong decisions leave follows the channel's peaks.
+    rest = along_symbols(frame.residual(believed) * turn) + old.tone_sum - tone_sum + old.band_sum
+    spectrum = np.mean(abs(fft.fft(frame.knots[1:-3:4], 8 * air.period)) ** 2, axis=0)
+    least = frame.power + 1e-20
+    shapes = np.maximum(along_symbols(power), least), np.maximum(spectrum, least)
+    return Interference(tones, tone_sum, *_bands_and_bursts(rest, *shapes))
+
+
+def _bands_and_bursts(
+    symbols: NDArray[np.complex64], in_time: NDArray[np.float32], in_frequency: NDArray[Any], caution: float = 1
+) -> tuple[list[Band], NDArray[np.complex64], NDArray[np.float32]]:
+    """What stands out of the shapes that the symbols' power is expected to have. Each would hide the other."""
+    bursts = _bursts(symbols, in_time, caution)
+    bands, band_sum = _bands(symbols * _weights(bursts, symbols), in_frequency, caution)
+    return bands, band_sum, _bursts(symbols - band_sum, in_time, caution) if bands else bursts
 
 
 def _weights(bursts: NDArray[np.float32], symbols: NDArray[np.complex64]) -> NDArray[np.float32]:
-    usual = np.median(abs(symbols[::8]) ** 2) + np.float32(1e-20)
+    usual = np.median(_power(symbols[::16])) + np.float32(1e-20)
     return usual / (usual + bursts)
 
 
-def _bursts(symbols: NDArray[np.complex64], shape: NDArray[np.float32], caution: float = 1) -> NDArray[np.float32]:
+def _power(values: NDArray[np.complex64]) -> NDArray[np.float32]:
+    return values.real**2 + values.imag**2
+
+
+def _bursts(symbols: NDArray[np.complex64], shape: NDArray[np.float32], caution: float) -> NDArray[np.float32]:
     """The power beyond what is expected, which is `shape` at the level of most symbols."""
-    ratio = abs(symbols) ** 2 / shape
-    level = np.median(ratio[: len(ratio) // 64 * 64].reshape(-1, 64).mean(axis=-1))
+    by_symbol = _power(symbols) / shape
+    ratio = sum(by_symbol[k::_CELL] for k in range(_CELL)) / np.float32(_CELL)
+    level = np.median(ratio[: len(ratio) // 16 * 16].reshape(-1, 16).mean(axis=-1))
     excess = np.zeros_like(ratio)
     # The longer windows see only what the shorter ones left, so that an impulse does not erase a long stretch.
-    for window, threshold in _BURST_WINDOWS.items():
-        mean = ndimage.uniform_filter1d(ratio, window)
+    for cells, threshold in _BURST_WINDOWS.items():
+        mean = ndimage.uniform_filter1d(ratio, cells)
         if (above := mean > caution * threshold * level).any():
-            found = ndimage.maximum_filter1d((mean - level) * above, window // 2 + 1)
+            found = ndimage.maximum_filter1d((mean - level) * above, cells // 2 + 1)
             excess = np.maximum(excess, found)
             ratio = np.where(found > 0, np.minimum(ratio, 2 * caution * level), ratio)
-    return ndimage.convolve1d(excess * shape, _TAILS / _TAILS.sum()) if excess.any() else excess
+    if not excess.any():
+        return np.zeros_like(shape)
+    return ndimage.convolve1d(excess.repeat(_CELL) * shape, _TAILS / _TAILS.sum())
 
 
 def _bands(
-    symbols: NDArray[np.complex64], shape: NDArray[np.floating], caution: float = 1
+    symbols: NDArray[np.complex64], shape: NDArray[Any], caution: float
 ) -> tuple[list[Band], NDArray[np.complex64]]:
     """The Wiener estimate of what stands out of the spectrum, whose expected `shape` spans one symbol rate."""
     spectrum = fft.fft(symbols, _BAND_BINS * fft.next_fast_len(len(symbols) // _BAND_BINS + 2))
-    power = np.mean(abs(spectrum).reshape(-1, _BAND_BINS) ** 2, axis=-1) + 1e-30
+    power = _power(spectrum).reshape(-1, _BAND_BINS).mean(axis=-1) + 1e-30
     middles = (np.arange(len(power)) + 0.5) / len(power)
     expected = np.interp(middles, np.arange(len(shape)) / len(shape), shape, period=1)
     expected *= np.median(power / expected)

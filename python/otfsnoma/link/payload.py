@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .equaliser import Estimate
-
 
 class Settings(NamedTuple):
     """The arguments of `Receiver` that say whose data to decode, and how."""
@@ -25,4 +23,4 @@ class Payload(NamedTuple):
 
     data: bytes | None
     equalised: NDArray[np.complex64]
-    best_guess: Callable[[], Estimate] | None = None
+    best_guess: Callable[[], NDArray[np.complex64]] | None = None

@@ -114,9 +114,8 @@ class TurboDecoder:
         put_payload(self._header.air, self._with_cancelled(symbols), body)
         return body
 
-    def _best_guess(self) -> Estimate:
-        means, variance = posterior(self._estimate, [*self._layers.values()])[0]
-        return Estimate(self._with_cancelled(means), variance)
+    def _best_guess(self) -> NDArray[np.complex64]:
+        return self._with_cancelled(posterior(self._estimate, [*self._layers.values()])[0].symbols)
 
     def _equalise_again(self, just_cancelled: bool) -> None:
         (means, variance), mse = posterior(self._estimate, [*self._layers.values()])
