@@ -23,6 +23,10 @@ _CELL, _BURST_WINDOWS = 4, {1: 9.0, 4: 4.2, 16: 2.4}
 _CAUTION = 2.2
 # The share of a burst's power that the matched filter's tails spread to the symbols round it.
 _TAILS = (1 / (1 + abs(np.arange(-16, 17)) ** 3.2)).astype(np.float32)
+# The channel estimate takes in some of a tone, and leaves images of it that are up to this share of the noise.
+_IMAGES = 0.05
+# A change of the tones by this share of the noise is made alone.
+_TONES_FIRST = 0.2
 _BAND_BINS, _BAND_THRESHOLD = 48, 2.3
 
 
@@ -61,8 +65,8 @@ class Interference(NamedTuple):
 
 def first_look(air: AirFormat, symbols: NDArray[np.complex64]) -> Interference:
     level = np.ones(len(symbols), np.float32)
-    weights = _weights(_bursts(symbols, level, _CAUTION), symbols)
-    tones, tone_sum = find_tones(symbols, weights, air.slot_length, spared=0.5 / air.slot_length)
+    doubt = _usual_power(symbols) + _bursts(symbols, level, _CAUTION)
+    tones, tone_sum = find_tones(symbols, doubt, air.slot_length, spared=0.5 / air.slot_length)
     bands, band_sum, bursts = _bands_and_bursts(symbols - tone_sum, level, np.ones(1), _CAUTION)
     return Interference(tones, tone_sum, bands, band_sum, bursts)
 
@@ -82,7 +86,10 @@ def later_look(frame: Frame, believed: NDArray[np.complex64], old: Interference)
     power = frame.power_over_time()
     doubt = along_symbols(frame.noise + power * data_mask(air), np.inf) + old.bursts
     rest = along_symbols(frame.residual(air.pilots) * turn) + old.tone_sum
-    tones, tone_sum = find_tones(rest, 1 / doubt, air.slot_length)
+    tones, tone_sum = find_tones(rest, doubt, air.slot_length, least=_IMAGES * frame.noise)
+    # Until the tones are gone, the decisions' errors look like bands and bursts, and would then confirm themselves.
+    if _power(tone_sum - old.tone_sum).mean() > _TONES_FIRST * frame.noise:
+        return old._replace(tones=tones, tone_sum=tone_sum)
 
     # Noise is even, and what wrong decisions leave follows the channel's peaks.
     rest = along_symbols(frame.residual(believed) * turn) + old.tone_sum - tone_sum + old.band_sum
@@ -97,13 +104,13 @@ def _bands_and_bursts(
 ) -> tuple[list[Band], NDArray[np.complex64], NDArray[np.float32]]:
     """What stands out of the shapes that the symbols' power is expected to have. Each would hide the other."""
     bursts = _bursts(symbols, in_time, caution)
-    bands, band_sum = _bands(symbols * _weights(bursts, symbols), in_frequency, caution)
+    usual = _usual_power(symbols)
+    bands, band_sum = _bands(symbols * (usual / (usual + bursts)), in_frequency, caution)
     return bands, band_sum, _bursts(symbols - band_sum, in_time, caution) if bands else bursts
 
 
-def _weights(bursts: NDArray[np.float32], symbols: NDArray[np.complex64]) -> NDArray[np.float32]:
-    usual = np.median(_power(symbols[::16])) + np.float32(1e-20)
-    return usual / (usual + bursts)
+def _usual_power(symbols: NDArray[np.complex64]) -> np.float32:
+    return np.float32(np.median(_power(symbols[::16])) + 1e-20)
 
 
 def _power(values: NDArray[np.complex64]) -> NDArray[np.float32]:
