@@ -18,6 +18,10 @@ from .preamble import Guess
 
 # A neighbour is named from this many dB above the channel's power. The filter is built for 30.
 _STRONG_NEIGHBOUR_DB = 25
+# An interferer is loud from this many times the power of the rest.
+_LOUD = 3
+# The taps that the pulse's tails take.
+_TAILS = 10
 # Below this SNR the marks of distortion and of a channel beyond the limits cannot be told from noise.
 _LEAST_SNR_DB = 6
 # Below this one the pilots are not heard at all.
@@ -25,23 +29,16 @@ _NO_PILOTS_DB = -8
 
 
 def no_preamble(samples: NDArray[np.complex64], symbol_rate: float) -> str:
-    """Why no preamble is heard in the latest samples."""
-    span, causes = frame_span(CLASSIC), []
-    if (
-        len(samples) >= len(span)
-        and (symbols := filter_frame(CLASSIC, samples[-len(span) :], Guess(0, 0, False))) is not None
-    ):
-        found = first_look(CLASSIC, symbols)
-        rest = float(np.median(abs(symbols - found.tone_sum - found.band_sum) ** 2)) / math.log(2) + 1e-12
-        # A receiver's own spurs and DC offset stand well above its noise, and a frame after silence looks like a burst.
-        found = found._replace(bursts=0 * found.bursts)
-        causes = [
-            *_neighbour(samples, symbol_rate),
-            *_interferers(found, Guess(0, 0, False), symbol_rate, rest, 100 * rest, "the rest"),
-        ]
-    if causes:
-        return f"interference: no preamble is heard, but {', and '.join(causes)}; move to a quieter frequency"
-    return "no signal: no preamble is heard; check the frequency, the symbol rate and the gain"
+    """What to say if no preamble is heard in the latest samples."""
+    advice = "no signal: no preamble is heard; check the frequency, the symbol rate and the gain"
+    length, at = len(frame_span(CLASSIC)), Guess(0, 0, False)
+    if len(samples) < length or (symbols := filter_frame(CLASSIC, samples[-length:], at)) is None:
+        return advice
+    # A frame after silence would look like a burst.
+    found = first_look(CLASSIC, symbols)._replace(bursts=np.zeros(1, np.float32))
+    rest = float(np.median(abs(symbols - found.tone_sum - found.band_sum) ** 2)) / math.log(2) + 1e-12
+    causes = _neighbour(samples, symbol_rate) + _interferers(found, at, symbol_rate, rest, _LOUD * rest, "the rest")
+    return f"{advice}; there is {', and '.join(causes)}" if causes else advice
 
 
 def failure(candidate: Candidate, attempt: Attempt, user: int, symbol_rate: float) -> str | None:
@@ -69,13 +66,25 @@ def failure(candidate: Candidate, attempt: Attempt, user: int, symbol_rate: floa
 
 
 def _causes(candidate: Candidate, attempt: Attempt, frame: Frame, symbol_rate: float) -> Iterator[str]:
-    """The likeliest first. A channel beyond the limits and distortion leave marks that look like interference."""
+    """The likeliest first: loud interference mimics every other cause, and those mimic weak interference."""
+
+    def interference(least: float) -> Iterator[str]:
+        causes, found = _neighbour(candidate.samples, symbol_rate), attempt.interference
+        causes += _interferers(found, candidate.at, symbol_rate, frame.power, least, "the signal") if found else []
+        return iter([f"interference: {', and '.join(causes)}"] if causes else [])
+
     air = frame.air
+    yield from interference(max(_LOUD * frame.power, frame.noise))
+    if _is_compressed(frame, attempt):
+        yield (
+            "distortion: the signal's peaks are flattened, as by an amplifier that is driven too hard; "
+            "lower the gain at the transmitter or the receiver"
+        )
     if (delay := _late_echo(frame, attempt.believed())) is not None:
-        most = (air.period - 10) / symbol_rate
         yield (
             f"echoes beyond the limit: a path is {abs(delay) / symbol_rate * 1e6:.3g} µs from the main one, and "
-            f'"{air.numerology}" allows {most * 1e6:.3g} µs; use "long-echo" or a lower symbol rate'
+            f'"{air.numerology}" allows {(air.period - _TAILS) / symbol_rate * 1e6:.3g} µs; '
+            'use "long-echo" or a lower symbol rate'
         )
     if _doppler_is_too_high(frame):
         yield (
@@ -83,18 +92,7 @@ def _causes(candidate: Candidate, attempt: Attempt, frame: Frame, symbol_rate: f
             f'"{air.numerology}" follow, which is {symbol_rate / air.slot_length / 2:.0f} Hz; '
             'use "extreme" or a higher symbol rate'
         )
-    if attempt.payload is not None and _is_compressed(frame, attempt.payload.equalised):
-        yield (
-            "distortion: the signal's peaks are flattened, as by an amplifier that is driven too hard; "
-            "lower the gain at the transmitter or the receiver"
-        )
-    causes = _neighbour(candidate.samples, symbol_rate)
-    if attempt.interference is not None:
-        causes += _interferers(
-            attempt.interference, candidate.at, symbol_rate, frame.power, 2 * frame.noise, "the signal"
-        )
-    if causes:
-        yield f"interference: {', and '.join(causes)}"
+    yield from interference(2 * frame.noise)
 
 
 def _neighbour(samples: NDArray[np.complex64], symbol_rate: float) -> list[str]:
@@ -142,9 +140,9 @@ def _late_echo(frame: Frame, believed: NDArray[np.complex64]) -> int | None:
     heard = np.lib.stride_tricks.sliding_window_view(left, 2 * piece)[::piece][:count]
     powers = abs(fft.ifft(fft.fft(heard) * fft.fft(sent, 2 * piece).conj())[:, : 2 * reach]) ** 2
     profile = np.mean(powers / (powers.mean(axis=-1, keepdims=True) + 1e-30), axis=0)
-    lag = int(profile.argmax()) - reach
-    stands_out = profile.max() > (1 + 16 / math.sqrt(count)) * np.median(ndimage.maximum_filter1d(profile, 9))
-    return lag - int(np.argmax(frame.profile)) if stands_out and not 0 <= lag < period else None
+    highest, profile[reach : reach + period] = profile.max(), 0
+    least = max((1 + 16 / math.sqrt(count)) * np.median(ndimage.maximum_filter1d(profile, 9)), highest / 3)
+    return int(profile.argmax() - reach - np.argmax(frame.profile)) if profile.max() > least else None
 
 
 def _doppler_is_too_high(frame: Frame) -> bool:
@@ -162,12 +160,18 @@ def _doppler_is_too_high(frame: Frame) -> bool:
     return bool(np.all(left[period // 2 : period] > 4 * (left[period:].mean() + after[period // 2 :])))
 
 
-def _is_compressed(frame: Frame, equalised: NDArray[np.complex64]) -> bool:
+def _is_compressed(frame: Frame, attempt: Attempt) -> bool:
     """OTFS symbols are Gaussian in time, with a kurtosis near 2. Noise keeps that, and compression lowers it."""
-    powers = abs(fft.ifft(equalised.reshape(frame.air.payload_shape), axis=0)) ** 2
-    kurtosis = np.mean(np.mean(powers**2, axis=-1) / (powers.mean(axis=-1) ** 2 + 1e-30))
-    expected = 2 - 1 / len(powers) - 2 / powers.shape[1]
-    return bool(frame.snr_db > _LEAST_SNR_DB and kurtosis < expected - 0.05 - 8 / math.sqrt(powers.size))
+    if attempt.payload is None or frame.snr_db < _LEAST_SNR_DB:
+        return False
+    air = frame.air
+    as_sent = fft.ifft(attempt.payload.equalised.reshape(air.payload_shape), axis=0)
+    for blocks in (as_sent, air.blocks_of(frame.body)[air.payload_blocks, air.period :]):
+        powers = abs(blocks) ** 2
+        kurtosis = np.mean(np.mean(powers**2, axis=-1) / (powers.mean(axis=-1) ** 2 + 1e-30))
+        if kurtosis < 2 - 1 / len(powers) - 4 / powers.shape[1] - 0.05 - 8 / math.sqrt(powers.size):
+            return True
+    return False
 
 
 def _offset(hertz: float) -> str:

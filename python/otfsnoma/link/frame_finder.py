@@ -70,6 +70,8 @@ class FrameFinder:
         self.buffer, self._search = SampleBuffer(statistics), PreambleSearch()
         #: The latest preamble whose signature is from a later release.
         self.unknown: Preamble | None = None
+        #: The latest samples.
+        self.recent = self.buffer[0:0]
         self._last_format = CLASSIC
         self._restart()
 
@@ -79,23 +81,24 @@ class FrameFinder:
         self._begun: list[_Awaited] = []
         self._next: _Awaited | None = None
 
-    def recent(self) -> NDArray[np.complex64]:
-        end = self.buffer.end
-        return self.buffer[max(end - _RECENT, self._origin + 2 * HOP) : end]
-
     def feed(self, samples: NDArray[np.complex64]) -> list[Candidate]:
         """Return the frames that these samples complete."""
-        oldest = min([self._searched, self.buffer.end - _RECENT, *(frame.at.position for frame in self._begun)])
-        self.buffer.append(samples, oldest - LEAD_IN)
+        self.buffer.append(samples, self._oldest())
+        self.recent = self.buffer[max(self.buffer.end - _RECENT, 0) : self.buffer.end]
         return self._advance()
 
     def flush(self) -> list[Candidate]:
         """Return the frames that were begun, with silence for what they lack."""
-        end, ends = self.buffer.end, [frame_span(air).stop for air in AIR_FORMATS.values()]
-        candidates = self.feed(np.zeros(max(ends) + _LOOK_AHEAD, np.complex64))
+        end, longest = self.buffer.end, max(frame_span(air).stop for air in AIR_FORMATS.values())
+        self.buffer.append(np.zeros(longest + _LOOK_AHEAD, np.complex64), self._oldest())
+        candidates = self._advance()
         self.buffer.restart(end)
         self._restart()
         return [candidate for candidate in candidates if candidate.at.position + 2 * CHIRP_SAMPLES < end]
+
+    def _oldest(self) -> int:
+        """The first sample that may still be needed."""
+        return min([self._searched, self.buffer.end - _RECENT, *(frame.at.position for frame in self._begun)]) - LEAD_IN
 
     def _advance(self) -> list[Candidate]:
         candidates: list[Candidate] = []

@@ -17,7 +17,7 @@ from .air_format import AirFormat
 from .front_end import Frame, data_mask
 from .tones import Tone, find_tones, oscillation
 
-# For windows of so many cells of symbols, how far above the expected power a burst must lift one. Noise does so once in 10^7.
+# How far above the expected power a burst must lift a window of so many cells. Noise does so once in 10^7.
 _CELL, _BURST_WINDOWS = 4, {1: 9.0, 4: 4.2, 16: 2.4}
 # In a first look the signal's own fading is not known, and a burst or a band must stand out this much more.
 _CAUTION = 2.2
@@ -120,8 +120,10 @@ def _power(values: NDArray[np.complex64]) -> NDArray[np.float32]:
 def _bursts(symbols: NDArray[np.complex64], shape: NDArray[np.float32], caution: float) -> NDArray[np.float32]:
     """The power beyond what is expected, which is `shape` at the level of most symbols."""
     by_symbol = _power(symbols) / shape
-    ratio = sum(by_symbol[k::_CELL] for k in range(_CELL)) / np.float32(_CELL)
-    level = np.median(ratio[: len(ratio) // 16 * 16].reshape(-1, 16).mean(axis=-1))
+    ratio = np.einsum("nk->n", by_symbol.reshape(-1, _CELL)) / np.float32(_CELL)
+    # Bursts may fill most of the time.
+    means = np.sort(ratio[: len(ratio) // 16 * 16].reshape(-1, 16).mean(axis=-1))
+    level = min(means[len(means) // 2], 3 * means[len(means) // 5])
     excess = np.zeros_like(ratio)
     # The longer windows see only what the shorter ones left, so that an impulse does not erase a long stretch.
     for cells, threshold in _BURST_WINDOWS.items():

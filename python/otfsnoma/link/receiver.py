@@ -124,7 +124,7 @@ class Receiver:
         elif unknown is not None and self._lately(unknown.at.position):
             trouble = f"unknown numerology: the frames have signature {unknown.signature}, which needs a later release"
         else:
-            trouble = diagnosis.no_preamble(self._finder.recent(), self._symbol_rate)
+            trouble = diagnosis.no_preamble(self._finder.recent, self._symbol_rate)
         if trouble and self._lately(self._finder.buffer.clipped_at):
             return "clipping: samples are at the converter's limit; lower the gain"
         return trouble

@@ -8,6 +8,7 @@ belief that the next pass cancels. So a user can be decoded while a stronger one
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,18 @@ _STEP = 0.85
 _STALLED = 0.003
 # The channel is estimated again when the data would leave this share of the estimate's error, if that matters.
 _WORTH_REFINING, _NEGLIGIBLE_ERROR = 0.6, 0.02
+# Data with a higher variance than this leans so much on the old estimate that it only confirms its errors.
+_SURE_ENOUGH = 0.3
+
+
+class _Progress(NamedTuple):
+    """Sums over the users of a pass: the information in a bit, and the share of the parity checks that fail."""
+
+    information: float = -math.inf
+    unsatisfied: float = math.inf
+
+    def beats(self, other: _Progress) -> bool:
+        return self.information > other.information + _STALLED or self.unsatisfied < 0.85 * other.unsatisfied
 
 
 class TurboDecoder:
@@ -44,49 +57,43 @@ class TurboDecoder:
         self._words: dict[int, Word] = {}
         self._estimate = linear  # without the cancelled users, as is the belief
         self._belief: Estimate | None = None
-        self._fresh: set[int] = set()  # whose decoders have run since their priors were taken
+        self._outdated: set[int] = set()  # whose decoders have run since their priors were taken
         self._refined_share = 1.0
 
     def run(self) -> Payload:
-        passes, information, unsatisfied = PASSES_PER_ROUND * self._settings.max_rounds, -1.0, math.inf
-        while True:
+        data, before = None, _Progress()
+        for passes_left in reversed(range(PASSES_PER_ROUND * self._settings.max_rounds)):
             users = len(self._layers)
-            data, now, tried = self._decode_users()
-            passes, cancelled = passes - 1, len(self._layers) < users
-            checks = sum(self._words[user].unsatisfied for user in tried)
-            stalled = not cancelled and now < information + _STALLED and not 0 < checks < 0.85 * unsatisfied
-            if data is not None or stalled or not passes:
-                return Payload(data, self._with_cancelled(self._estimate.symbols), self._best_guess)
-            information, unsatisfied = (-1.0, math.inf) if cancelled else (now, checks or math.inf)
-            for user in tried:
-                self._take_priors(user)
+            data, now = self._decode_users()
+            cancelled = len(self._layers) < users
+            if data is not None or not passes_left or not (cancelled or now.beats(before)):
+                break
+            before = _Progress() if cancelled else now
             self._equalise_again(cancelled)
+        return Payload(data, self._with_cancelled(self._estimate.symbols), self._best_guess)
 
-    def _decode_users(self) -> tuple[bytes | None, float, list[int]]:
-        """Return the own data if it decodes, the information in the users' bits, and whose priors are outdated."""
-        own, total, margin, tried = self._settings.user, 0.0, -_HOPELESS, list[int]()
+    def _decode_users(self) -> tuple[bytes | None, _Progress]:
+        """Decode each user down to the own one, if there is hope for it. Return the own data if its CRC holds."""
+        own, margin, total, unsatisfied = self._settings.user, -_HOPELESS, 0.0, 0.0
         order = list(self._layers)
         for user in order[: order.index(own) + 1]:
             layer, word = self._layers[user], self._word(user)
-            if math.log2(1 + layer.power / self._estimate.mse) / bits_per_symbol(layer.qam) < word.rate + margin:
-                total += layer.power / self._estimate.mse / (layer.power / self._estimate.mse + layer.qam)
-                continue
-            if tried:
-                self._take_priors(tried[-1])
-            ratios, information = bit_ratios(self._estimate, [*self._layers.values()], [*self._layers].index(user))
+            # The capacity that the user would have alone is an upper bound, which spares finding its ratios.
+            information = math.log2(1 + layer.power / self._estimate.mse) / bits_per_symbol(layer.qam)
+            if information >= word.rate + margin:
+                ratios, information = bit_ratios(self._estimate, self._soft_layers(), list(self._layers).index(user))
             total += information
             if information < word.rate + margin:
                 continue
-            data = word.decode(ratios, self._settings.max_steps)
-            if data is None:
-                tried.append(user)
-                self._fresh.add(user)
+            if (data := word.decode(ratios, self._settings.max_steps)) is None:
+                self._outdated.add(user)
+                unsatisfied += word.unsatisfied
             elif user == own:
-                return data, total, tried
+                return data, _Progress()
             else:
                 self._cancel(user, data)
                 margin = _AMPLE
-        return None, total, tried
+        return None, _Progress(total, unsatisfied or math.inf)
 
     def _word(self, user: int) -> Word:
         if user not in self._words:
@@ -95,14 +102,16 @@ class TurboDecoder:
             self._words[user] = Word(codec, self._header.layers[user - 1].length)
         return self._words[user]
 
-    def _take_priors(self, user: int) -> None:
-        if user in self._fresh:
-            self._fresh.remove(user)
+    def _soft_layers(self) -> list[SoftLayer]:
+        for user in self._outdated:
             self._layers[user] = self._layers[user]._replace(priors=self._words[user].extrinsic())
+        self._outdated.clear()
+        return list(self._layers.values())
 
     def _cancel(self, user: int, data: bytes) -> None:
         symbols = user_symbols(self._header, user, data)
         del self._layers[user]
+        self._outdated.discard(user)
         self._estimate = Estimate(self._estimate.symbols - symbols, self._estimate.mse)
         self._cancelled = self._with_cancelled(symbols)
 
@@ -115,11 +124,11 @@ class TurboDecoder:
         return body
 
     def _best_guess(self) -> NDArray[np.complex64]:
-        return self._with_cancelled(posterior(self._estimate, [*self._layers.values()])[0].symbols)
+        return self._with_cancelled(posterior(self._estimate, self._soft_layers())[0].symbols)
 
     def _equalise_again(self, just_cancelled: bool) -> None:
-        (means, variance), mse = posterior(self._estimate, [*self._layers.values()])
-        if not just_cancelled and self._belief is not None:
+        (means, variance), mse = posterior(self._estimate, self._soft_layers())
+        if not just_cancelled and self._belief is not None and variance < _SURE_ENOUGH:
             self._refine(means, variance)
         # The message to the equaliser is the posterior with the equaliser's own estimate divided out.
         share = min(max(variance / mse, 1e-4), 0.9)

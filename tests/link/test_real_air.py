@@ -1,0 +1,130 @@
+"""Both formats under random draws of each kind of interference, and on sparse channels."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from link_air import SAMPLE_RATE, delivered, fading, paths, receive, stream
+from otfsnoma import Bursts, Neighbour, RadioImpairments, Tone
+from otfsnoma.link import LinkConfig, Receiver
+
+FRAMES = 5
+SNR_DB = {1: 15, 2: 30}
+both_formats = pytest.mark.parametrize("numerology", ["classic", "vehicular"])
+
+
+def ofdm(rng):
+    """What a channel of 4 MHz sees of Wi-Fi: 13 subcarriers of 312.5 kHz, with new symbols every 4 µs."""
+    carriers = np.exp(2j * np.pi * np.outer(np.arange(-6, 7), np.arange(16)) * 312.5e3 / SAMPLE_RATE)
+    return (rng.choice([1, 1j, -1, -1j], (200, 13)) @ carriers).ravel()
+
+
+def close_tones(rng):
+    frequency = rng.uniform(-1e6, 1e6)
+    return [Tone(frequency, 10), Tone(frequency + rng.uniform(-600, 600), 7), Tone(rng.uniform(-1e6, 1e6), 10)]
+
+
+KINDS = {
+    "tones": lambda rng: [Tone(rng.uniform(-1.4e6, 1.4e6), rng.uniform(-30, 10)) for _ in range(rng.integers(1, 4))],
+    "a tone below the signal": lambda rng: [Tone(rng.uniform(-1e6, 1e6), rng.uniform(-10, -5))],
+    "close tones": close_tones,
+    "a neighbour": lambda rng: [Neighbour(rng.choice([-1, 1]) * 1.68e6, 400e3, 30)],
+    "impulses": lambda rng: [Bursts(rng.uniform(1e-6, 4e-6), 1e-3, rng.uniform(15, 25), random=True)],
+    "bursts": lambda rng: [Bursts(rng.uniform(30e-6, 100e-6), rng.uniform(5e-3, 6e-3), rng.uniform(-5, 10))],
+    "wi-fi": lambda rng: [Bursts(200e-6, 10e-3, 5, waveform=ofdm(rng))],
+}
+
+
+@functools.cache
+def sent(numerology):
+    return stream(LinkConfig(numerology=numerology), FRAMES)
+
+
+def on_air(numerology, user, seed, interference=(), leak_db=None, offset=None, **radio):
+    offset = np.random.default_rng(seed).uniform(-30e3, 30e3) if offset is None else offset
+    leaking = RadioImpairments(SAMPLE_RATE, carrier_leak_db=leak_db)(sent(numerology))
+    shifted = RadioImpairments(SAMPLE_RATE, frequency_offset=offset)(fading(SNR_DB[user], seed=seed)(leaking))
+    return RadioImpairments(SAMPLE_RATE, interference=interference, seed=seed, **radio)(shifted)
+
+
+def share_delivered(numerology, user, streams):
+    return np.mean([delivered(LinkConfig(numerology=numerology), samples, user) for samples in streams]) / FRAMES
+
+
+@both_formats
+@pytest.mark.parametrize(("user", "draws"), [(1, 2), (2, 4)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_user_holds_under_interference(kind, user, draws, numerology):
+    streams = (on_air(numerology, user, seed, KINDS[kind](np.random.default_rng(seed))) for seed in range(draws))
+    assert share_delivered(numerology, user, streams) >= 0.9
+
+
+@both_formats
+def test_the_far_user_holds_under_a_narrow_signal_as_strong_as_its_own(numerology):
+    signals = [Neighbour(frequency, 125e3, 0) for frequency in np.random.default_rng(0).uniform(-9e5, 9e5, 4)]
+    assert share_delivered(numerology, 1, (on_air(numerology, 1, *draw) for draw in enumerate(zip(signals)))) >= 0.9
+
+
+@both_formats
+@pytest.mark.parametrize("offset", [0, 700, -20e3, 240e3])
+def test_the_transmitters_leak_is_removed(numerology, offset):
+    leaking, clean = (
+        receive(on_air(numerology, 2, 1, leak_db=db, offset=offset, dc_offset=0.1), 2)[0] for db in (-15, None)
+    )
+    assert [report.crc_ok for report in leaking] == [True] * FRAMES
+    assert [report.snr_db for report in leaking] == pytest.approx([report.snr_db for report in clean], abs=0.5)
+
+
+@both_formats
+def test_swapped_i_and_q_are_decoded_and_counted(numerology):
+    reports, receiver = receive(on_air(numerology, 2, 1, offset=20e3, swap_iq=True), 2)
+    assert receiver.statistics.packets_ok == receiver.statistics.frames_swapped == FRAMES
+    assert [report.frequency_offset for report in reports] == pytest.approx([20e3] * FRAMES, abs=300)
+    assert receive(on_air(numerology, 2, 1), 2)[1].statistics.frames_swapped == 0
+
+
+def test_erased_samples_are_counted():
+    samples = on_air("classic", 2, 1, [Bursts(100e-6, 2e-3, 10)])
+    hit = 0.05 * len(samples)
+    assert hit * 0.8 < receive(samples, 2)[1].statistics.erased_samples < hit * 1.8
+    assert receive(on_air("classic", 2, 1), 2)[1].statistics.erased_samples == 0
+
+
+@both_formats
+def test_the_output_under_interference_depends_on_neither_chunks_nor_threads(numerology):
+    samples = on_air(numerology, 2, 3, [Tone(3e5, 5), Bursts(100e-6, 5e-3, 10)])
+    expected, whole = receive(samples, 2)
+    receiver, cuts = Receiver(2e6, 2, threads=2), np.random.default_rng(0).integers(len(samples), size=200)
+    reports = [report for piece in np.split(samples, np.sort(cuts)) for report in receiver.feed(piece, wait=False)]
+    assert repr(reports + receiver.flush()) == repr(expected) and receiver.statistics == whole.statistics
+    assert whole.statistics.packets_ok == FRAMES
+
+
+def test_a_weak_moving_echo_is_not_taken_for_noise():
+    config = LinkConfig((4, 16))
+    reports, _ = receive(paths(40, [(0, 0, 1), (2.5e-6, 2500, 10 ** (-22 / 20))])(stream(config, 2)), 2)
+    assert [(report.crc_ok, report.snr_db) for report in reports] == [(True, pytest.approx(40, abs=1))] * 2
+
+
+@pytest.mark.parametrize(
+    ("numerology", "delay", "doppler"),
+    [
+        ("classic", 7e-6, 4800),
+        ("vehicular", 5e-6, 2500),
+        ("fixed", 5e-6, 200),
+        ("extreme", 3e-6, 10e3),
+        ("long-echo", 25e-6, 1000),
+    ],
+)
+def test_any_few_paths_within_the_limits_work(numerology, delay, doppler):
+    frame = stream(LinkConfig((4, 16), numerology=numerology), 1)
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        count = rng.integers(2, 6)
+        delays, shifts = rng.uniform(0, delay, count), rng.uniform(-doppler, doppler, count)
+        if seed % 3 == 0:
+            delays[:2], shifts[:2] = rng.permutation([0, delay]), rng.permutation([-doppler, doppler])
+        gains = 10 ** (np.r_[0, rng.uniform(-35, 0, count - 1)] / 20) * np.exp(2j * np.pi * rng.random(count))
+        (report,), _ = receive(paths(40, list(zip(delays, shifts, gains, strict=True)), seed)(frame), 2)
+        assert (report.crc_ok, report.snr_db) == (True, pytest.approx(40, abs=1.5)), seed
