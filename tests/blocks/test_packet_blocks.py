@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 
-from flowgraphs import collected, finish, run_block, source, wait_until
+from flowgraphs import collected, finish, run_block, source, tag, wait_until
 from gnuradio import blocks, gr, otfsnoma
 from messages import DONE, listen, payloads, pdu_source, post, stored
 from otfsnoma import RadioImpairments
@@ -145,9 +145,24 @@ def test_the_receiver_reports_every_frame_of_a_stream_that_ends_with_no_padding(
         assert figures["snr_db"] == pytest.approx(20, abs=1)
         assert figures["frequency_offset"] == pytest.approx(12e3, abs=100)
         assert power.reshape(figures["shape"]).sum(axis=1).argmax() == figures["shape"][0] // 2
+        np.testing.assert_allclose(abs(figures["response"]) ** 2, power, atol=1e-6)
+        assert (figures["numerology"], figures["qam"], figures["code_rate"]) == ("classic", 4, "1/2")
     ((_, symbols),) = map(pmt.to_python, stored(seen[2]))
     assert np.mean(abs(abs(symbols.real) - 0.5**0.5)) < 0.1
     assert pmt.to_python(stored(seen[3])[-1])["packets_ok"] == 3
+
+
+@pytest.mark.parametrize(
+    ("symbol_rate", "tagged", "hurried"), [(1e12, True, True), (1e12, False, False), (1e3, True, False)]
+)
+def test_a_backlog_loses_no_frame_and_only_a_radios_is_hurried(symbol_rate, tagged, hurried):
+    packets = [bytes([index]) * CONFIG.capacity(1) for index in range(60)]
+    graph, receiver = gr.top_block(), otfsnoma.packet_receiver(symbol_rate, threads=2)
+    graph.connect(source(frames_of(packets), "c8", [tag(0, "rx_rate", 1.0)] * tagged), receiver)
+    got = listen(graph, receiver, "packets")
+    finish(graph)
+    assert payloads(got) == packets
+    assert (receiver.statistics()["frames_hurried"] > 0) == hurried
 
 
 def test_the_receiver_says_why_nothing_decodes():

@@ -19,8 +19,11 @@ _VECTORS = {"u": pmt.init_u8vector, "f": pmt.init_f32vector, "c": pmt.init_c32ve
 
 def to_pdu(data: bytes | NDArray[Any], metadata: Mapping[str, Any]) -> Any:
     """A PDU of bytes, or of an array's real or complex numbers."""
-    values = (np.frombuffer(data, np.uint8) if isinstance(data, bytes) else data).ravel()
-    return pmt.cons(to_dict(metadata), _VECTORS[values.dtype.kind](len(values), values.tolist()))
+    return pmt.cons(to_dict(metadata), _vector(np.frombuffer(data, np.uint8) if isinstance(data, bytes) else data))
+
+
+def _vector(values: NDArray[Any]) -> Any:
+    return _VECTORS[values.dtype.kind](values.size, values.ravel().tolist())
 
 
 def is_pdu(message: Any) -> bool:
@@ -43,7 +46,13 @@ def _data(message: Any) -> Any:
 
 def to_dict(values: Mapping[str, Any]) -> Any:
     """A PMT dictionary without the entries that are None."""
-    return pmt.to_pmt({key: value for key, value in values.items() if value is not None})
+    entries = pmt.make_dict()
+    for key, value in values.items():
+        if value is not None:
+            entries = pmt.dict_add(
+                entries, pmt.intern(key), (_vector if isinstance(value, np.ndarray) else pmt.to_pmt)(value)
+            )
+    return entries
 
 
 def drain(block: Any, port: Any, handler: Callable[[Any], object]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from gnuradio import gr
-from otfsnoma.link import FRAME_SAMPLES, SAMPLES_PER_SYMBOL, FrameReport, Receiver
+from otfsnoma.link import SAMPLES_PER_SYMBOL, FrameReport, Receiver
 from otfsnoma.link.receiver import MAX_LIVE_ROUNDS, MAX_LIVE_STEPS
 
 from ._errors import HierBlock, guarded
@@ -19,11 +19,14 @@ from ._radio_time import RadioClock
 
 _PORTS = {name: pmt.intern(name) for name in ("packets", "frames", "symbols", "statistics")}
 _ENDED = pmt.intern("ended")
+_RADIO_TAGS = pmt.intern("rx_time"), pmt.intern("rx_rate")
 
 # The input buffer holds twice this many batches: a quarter of a second at 2 Msymbol/s.
 _BATCHES = 4
+# A third of that buffer. A call takes no more, so that the source can go on writing. With more waiting, we are behind.
+_CALL_SAMPLES = 350_000
 # A radio gives a few thousand samples at a time, far too few for a call into Python.
-_GATHER_SECONDS = 0.002
+_GATHER_SECONDS, _GATHER_SAMPLES = 0.002, 16_000
 _STATISTICS_SECONDS = 1.0
 _SYMBOLS_SECONDS = 0.05
 
@@ -55,7 +58,7 @@ class packet_receiver(HierBlock):
         samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "packet_receiver", samples, gr.io_signature(0, 0, 0))
         self._outlet = _Outlet(self._receiver, int(user), SAMPLES_PER_SYMBOL * float(symbol_rate))
-        self._inlet = _Inlet(self._outlet)
+        self._inlet = _Inlet(self._outlet, SAMPLES_PER_SYMBOL * float(symbol_rate))
         self.connect(self, self._inlet)
         self.msg_connect(self._inlet, _ENDED, self._outlet, _ENDED)
         for name in _PORTS:
@@ -89,16 +92,24 @@ class _Outlet(MessageBlock):
             self.message_port_register_out(port)
         self.message_port_register_in(_ENDED)
         self._receiver, self._user, self._sample_rate = receiver, user, sample_rate
+        self._behind = self._warned_of_overload = False
         self._since_statistics = self._next_symbols = 0.0
         self._diagnosis: str | None = None
         self.clock = RadioClock(sample_rate)
 
     def feed(self, samples: Any) -> None:
-        self._publish_frames(self._receiver.feed(samples))
+        self._publish_frames(self._receiver.feed(samples, wait=not self._behind))
         self._since_statistics += len(samples) / self._sample_rate
         if self._since_statistics >= _STATISTICS_SECONDS:
             self._since_statistics %= _STATISTICS_SECONDS
             self._publish_statistics()
+
+    def pace(self, behind: bool, live: bool) -> None:
+        """While behind, frames are decoded across calls, and a radio's get less work, lest it overflow."""
+        self._behind, self._receiver.hurried = behind, behind and live
+        if self._receiver.hurried and not self._warned_of_overload:
+            self._warned_of_overload = True
+            gr.logger(self.alias()).warn("overload: frames get less work; lower the symbol rate, or free the CPU")
 
     def statistics(self) -> dict[str, Any]:
         return dataclasses.asdict(self._receiver.statistics) | {"diagnosis": self._receiver.diagnosis()}
@@ -123,7 +134,15 @@ class _Outlet(MessageBlock):
                     self._publish("packets", to_pdu(packet, figures))
             if self._wanted("frames"):
                 power = frame.delay_doppler
-                details = {"crc_ok": frame.crc_ok, "shape": power.shape}
+                details = {
+                    "crc_ok": frame.crc_ok,
+                    "shape": power.shape,
+                    "numerology": frame.numerology,
+                    "delay_origin": int(frame.delay_origin),
+                    "doppler_step": float(frame.doppler_step),
+                    "response": frame.response,
+                    **(frame.mode._asdict() if frame.mode else {}),
+                }
                 self._publish("frames", to_pdu(power, figures | details))
             due = frame.position >= self._next_symbols
             if due and frame.equalised is not None and self._wanted("symbols"):
@@ -147,13 +166,34 @@ class _Outlet(MessageBlock):
 class _Inlet(FrameBlock):
     """Takes whatever samples there are, from a buffer large enough to ride out a busy host."""
 
-    def __init__(self, outlet: _Outlet) -> None:
+    def __init__(self, outlet: _Outlet, sample_rate: float) -> None:
         FrameBlock.__init__(self, "packet_receiver", [Port(np.complex64, 1)], [], batches=_BATCHES)
         self.message_port_register_out(_ENDED)
-        self._outlet = outlet
+        self._outlet, self._sample_rate = outlet, sample_rate
+        self._started = 0.0
+        self._has_radio_tags = self._outran_clock = False
+
+    def start(self) -> bool:
+        self._started, self._outran_clock = time.monotonic(), False
+        return FrameBlock.start(self)
+
+    @guarded
+    def general_work(self, input_items: Arrays, output_items: Arrays) -> int:
+        waiting = len(input_items[0])
+        self._outlet.pace(waiting > _CALL_SAMPLES, self._is_live(waiting))
+        return int(FrameBlock.general_work(self, [input_items[0][:_CALL_SAMPLES]], output_items))
+
+    def _is_live(self, waiting: int) -> bool:
+        """A recording may carry a radio's tags too, but it comes faster than the clock allows."""
+        self._has_radio_tags = self._has_radio_tags or any(
+            self.get_tags_in_window(0, 0, waiting, key) for key in _RADIO_TAGS
+        )
+        due = 1.01 * self._sample_rate * (time.monotonic() - self._started)
+        self._outran_clock |= self.nitems_read(0) + waiting > due + _CALL_SAMPLES / 4
+        return self._has_radio_tags and not self._outran_clock
 
     def _process(self, inputs: Arrays, outputs: Arrays) -> None:
         self._outlet.clock.advance(self, len(inputs[0]))
         self._outlet.feed(inputs[0].reshape(-1))
-        if len(inputs[0]) < FRAME_SAMPLES:
+        if len(inputs[0]) < _GATHER_SAMPLES:
             time.sleep(_GATHER_SECONDS)
