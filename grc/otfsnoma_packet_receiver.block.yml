@@ -55,6 +55,9 @@ outputs:
 - id: statistics
   domain: message
   optional: true
+- id: reports
+  domain: message
+  optional: true
 
 asserts:
 - ${ symbol_rate > 0 }
@@ -83,6 +86,7 @@ documentation: |-
     frames: a PDU for each frame, with the same keys, 'crc_ok' (absent if this user was idle), and the delay-Doppler power map of 'shape' as data.
     symbols: a frame's equalised symbols, up to 20 times a second, for a Constellation Sink of type Complex Message.
     statistics: a dictionary of counts after each second of signal and at the end, with a 'diagnosis' if nothing decodes.
+    reports: how well it hears, for a Packet Transmitter that adapts. They are PDUs of bytes, which a UDP Socket PDU can carry.
 
   Parameters:
     Symbol Rate: the transmitter's.

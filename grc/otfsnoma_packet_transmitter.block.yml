@@ -15,6 +15,16 @@ parameters:
   default: burst
   options: [burst, continuous]
   option_labels: [Burst, Continuous]
+- id: adapt
+  label: Adapt
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if adapt else 'part' }
+- id: target_loss
+  label: Target Loss
+  dtype: real
+  default: '0.01'
+  hide: part
 - id: file1
   label: User 1 File
   dtype: file_open
@@ -79,6 +89,9 @@ inputs:
   domain: message
   optional: true
   hide: ${ bool(file4) or config.users < 4 }
+- id: reports
+  domain: message
+  optional: true
 
 outputs:
 - label: out
@@ -88,6 +101,8 @@ outputs:
 asserts:
 - ${ isinstance(config, otfsnoma.LinkConfig) }
 - ${ 'Only the users of the Config can have files' and not any((file1, file2, file3, file4)[config.users:]) }
+- ${ 'Adapt needs a numerology other than classic' and not (adapt and config.numerology == 'classic') }
+- ${ 1e-4 <= target_loss <= 0.5 }
 - ${ repeat >= 0 }
 - ${ 0 <= padding <= 10**7 }
 - ${ queue_bytes >= 1 }
@@ -100,15 +115,18 @@ templates:
     otfsnoma.packet_transmitter(
         ${config}, '${mode}', files=[${file1}, ${file2}, ${file3}, ${file4}][:(${config}).users],
         repeat=${repeat}, padding=${padding}, queue_bytes=${queue_bytes},
-        queue_seconds=(${queue_seconds}) or None, symbol_rate=${symbol_rate})
+        queue_seconds=(${queue_seconds}) or None, symbol_rate=${symbol_rate},
+        adapt=${adapt}, target_loss=${target_loss})
   callbacks:
   - set_config(${config})
+  - set_adapt(${adapt})
 
 documentation: |-
   The whole transmitter of the packet link: coding, NOMA superposition, OTFS, preamble, pilots and pulse shaping.
 
   Input:
     in1 to in4: each user's packets, as PDUs of up to 1 MiB. A user with nothing to send is idle. PDUs cannot be held back, so those that overflow the queue are dropped, counted and logged.
+    reports: for adaptation, the PDUs of every user's Packet Receiver, directly or through a UDP Socket PDU. Bad ones are counted and ignored.
 
   Output:
     Samples within ±1, of RMS 0.25, at twice the symbol rate. Each burst has the tags 'tx_sob' and 'tx_eob'; leave the USRP Sink's TSB tag name empty. The stream ends when the files have been sent and the blocks that feed the other users have finished.
@@ -116,6 +134,8 @@ documentation: |-
   Parameters:
     Config: the ID of a Packet Link Config block.
     Mode: Burst is silent while there is nothing to send. Continuous sends idle frames; use it for a sink that ignores burst tags, such as Soapy's.
+    Adapt: plan QAM, code rates and powers from the reports. Config then gives only the users and the numerology. A user that does not report gets the most robust mode. It may change while running.
+    Target Loss: the share of each user's frames that adaptation aims to lose at most.
     File: sent in place of that user's port, for a Packet File Sink or 'otfsnoma rx'. It is read as there is room, so none of it is dropped.
     Send Files: how many times; 0 is for ever. Later passes fill a receiver's gaps.
     Padding: zeros before and after each burst, in which the radio settles.

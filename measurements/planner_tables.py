@@ -26,9 +26,12 @@ from otfsnoma.link.planning.information import Floats
 from otfsnoma.link.planning.planner import PLANNED, needed_snr_db
 from otfsnoma.link.planning.quality import ChannelQuality
 from otfsnoma.link.planning.tables import FORMAT, MODES, PATH, VERSION, Fit
+from otfsnoma.transport.scheduler import DEFAULT_PADDING
 
 SYMBOL_RATE = 2e6
-FIRST_FIT = Fit(own=0.2, weaker=2, pull=0.6, estimation=0.4, faint=2, floor_db=-50)
+# A case that needs more is limited by distortion, and is only asked to be predicted as such.
+HIGHEST_DB = 45
+FIRST_FIT = Fit(own=0.2, weaker=2, pull=0.6, estimation=0.4, faint=2, floor_db=-46, blur=0.01)
 AWGN = ChannelModel("AWGN")
 # Two strong echoes make notches, which show what the passes gain. Fast fading shows what the estimate costs.
 ECHOES = ChannelModel(paths=[(0, 0, 1), (0.8e-6, 0, 0.8j), (2.1e-6, 0, -0.5)])
@@ -36,9 +39,10 @@ CHANNELS: list[tuple[str, ChannelModel, float]] = [
     ("vehicular", ECHOES, 0),
     ("vehicular", ChannelModel("C"), 1000),
     ("vehicular", ChannelModel("A", 30e-9), 2000),
-    ("vehicular", ChannelModel("B", 1000e-9), 2200),
+    ("vehicular", ChannelModel("B", 1000e-9), 2600),
     ("extreme", ChannelModel("C"), 6000),
     ("short", ECHOES, 0),
+    ("short", ChannelModel("B", 600e-9), 2500),
     ("long-echo", ChannelModel("B", 3000e-9), 600),
     ("fixed", ChannelModel("C", 600e-9), 400),
 ]
@@ -70,8 +74,8 @@ def staircase(case: Case, snr_db: float, last_step: float, frames: int) -> tuple
     transmitter, receiver = Transmitter(config), Receiver(SYMBOL_RATE, case.user)
     step, last, trials = 1.0, 0, list[tuple[float, int]]()
     while len(trials) < frames:
-        if snr_db > 60:
-            raise RuntimeError(f"nothing decodes in {case}")
+        if snr_db > HIGHEST_DB + 5:
+            return np.array([np.inf]), np.array([-1.0])
         for user in range(1, config.users + 1):
             transmitter.send(user, rng.bytes(config.capacity(user)))
         channel = case.channel.build(
@@ -82,7 +86,7 @@ def staircase(case: Case, snr_db: float, last_step: float, frames: int) -> tuple
             fractional_delays=True,
             seed=int(rng.integers(2**32)),
         )
-        burst = np.concatenate([np.zeros(600, np.complex64), transmitter.frame(), transmitter.flush()])
+        burst = np.concatenate([np.zeros(DEFAULT_PADDING, np.complex64), transmitter.frame(), transmitter.flush()])
         outcome = 1 if any(report.crc_ok for report in receiver.feed(channel(burst)) + receiver.flush()) else -1
         if step == last_step:
             trials.append((snr_db, outcome))
@@ -134,14 +138,15 @@ class Model:
         for config, user, channel, doppler in self.cases:
             quality = self._qualities[config.numerology, channel, doppler]
             snrs.append(needed_snr_db(config, quality, needs[config.numerology], fit)[user - 1])
-        return np.minimum(snrs, 55)
+        return np.minimum(snrs, HIGHEST_DB)
 
     def measured(self) -> Floats:
         starts = zip(self.cases, self.predicted(FIRST_FIT), strict=True)
         return np.array([staircase(case, snr, 0.25, 10 if case.doppler == 0 else 24)[0].mean() for case, snr in starts])
 
     def fit(self, measured: Floats) -> Fit:
-        bounds = Fit(0.01, 0.01, 0, 0, 0, -60), Fit(4, 4, 0.9, 3, 20, -30)
+        bounds = Fit(0.01, 0.01, 0, 0, 0, -60, 0), Fit(4, 4, 0.9, 3, 20, -30, 1)
+        measured = np.minimum(measured, HIGHEST_DB)
         found = least_squares(
             lambda x: self.predicted(Fit(*x)) - measured,
             FIRST_FIT,

@@ -18,10 +18,14 @@ def drag(platform):  # noqa: F811
 @pytest.mark.parametrize(
     ("name", "parameters", "ports"),
     [
-        ("packet_transmitter", {}, ["in1", "in2", "0"]),
-        ("packet_transmitter", {"file1": "raw", "mode": "continuous"}, ["in2", "0"]),
-        ("packet_transmitter", {"config": "otfsnoma.LinkConfig([4] * 4)"}, ["in1", "in2", "in3", "in4", "0"]),
-        ("packet_receiver", {"detector": "ep"}, ["0", "packets", "frames", "symbols", "statistics"]),
+        ("packet_transmitter", {}, ["in1", "in2", "reports", "0"]),
+        ("packet_transmitter", {"file1": "raw", "mode": "continuous"}, ["in2", "reports", "0"]),
+        (
+            "packet_transmitter",
+            {"config": "otfsnoma.LinkConfig([4] * 4)"},
+            ["in1", "in2", "in3", "in4", "reports", "0"],
+        ),
+        ("packet_receiver", {"detector": "ep"}, ["0", "packets", "frames", "symbols", "statistics", "reports"]),
         ("packet_file_sink", {}, ["packets"]),
         ("recording_source", {"path": "raw", "datatype": "cu8", "sample_rate": 3e6}, ["0"]),
         ("recording_source", {"path": "raw", "datatype": "cu8", "tuning": "offset", "offset": -1e6}, ["0"]),

@@ -10,6 +10,7 @@ import pmt
 from gnuradio import gr
 from otfsnoma.link import SAMPLES_PER_SYMBOL, FrameReport, Receiver
 from otfsnoma.link.receiver import MAX_LIVE_ROUNDS, MAX_LIVE_STEPS
+from otfsnoma.transport.feedback import Reporter
 
 from ._errors import HierBlock, guarded
 from ._frames import Arrays, FrameBlock, Port
@@ -17,7 +18,7 @@ from ._messages import MessageBlock
 from ._pdu import to_dict, to_pdu
 from ._radio_time import RadioClock
 
-_PORTS = {name: pmt.intern(name) for name in ("packets", "frames", "symbols", "statistics")}
+_PORTS = {name: pmt.intern(name) for name in ("packets", "frames", "symbols", "statistics", "reports")}
 _ENDED = pmt.intern("ended")
 _RADIO_TAGS = pmt.intern("rx_time"), pmt.intern("rx_rate")
 
@@ -40,6 +41,7 @@ class packet_receiver(HierBlock):
     frames:     a PDU for each frame, with its figures as metadata and its delay-Doppler power map as data.
     symbols:    a PDU of one frame's equalised symbols, up to 20 times in a second of signal.
     statistics: the result of `statistics()`, after each second of signal and at the end.
+    reports:    for a transmitter that adapts, a PDU of bytes about every 50 ms of signal while frames are heard.
     """
 
     def __init__(
@@ -95,6 +97,7 @@ class _Outlet(MessageBlock):
         self._behind = self._warned_of_overload = False
         self._since_statistics = self._next_symbols = 0.0
         self._diagnosis: str | None = None
+        self._reporter = Reporter(user, sample_rate / SAMPLES_PER_SYMBOL)
         self.clock = RadioClock(sample_rate)
 
     def feed(self, samples: Any) -> None:
@@ -120,6 +123,8 @@ class _Outlet(MessageBlock):
         self._publish_statistics()
 
     def _publish_frames(self, frames: list[FrameReport]) -> None:
+        for report in self._reporter.add(frames) if self._wanted("reports") else ():
+            self._publish("reports", to_pdu(report, {"user": self._user}))
         for frame in frames:
             figures = {
                 "user": self._user,

@@ -9,19 +9,22 @@ from typing import Any
 import pmt
 
 from gnuradio import gr
-from otfsnoma._checks import integer
+from otfsnoma._checks import choice, integer
 from otfsnoma.link import LinkConfig
+from otfsnoma.link.planning.planner import DEFAULT_LOSS
+from otfsnoma.transport.adaptation import Adapter
 from otfsnoma.transport.file_transfer import OutgoingFile
 from otfsnoma.transport.scheduler import DEFAULT_PADDING, DEFAULT_QUEUE_BYTES, FrameScheduler
 
 from ._bursts import BurstSource
 from ._errors import guarded
 from ._graph import message_sources
-from ._pdu import SYSTEM_PORT, discard, drain, from_pdu
+from ._pdu import SYSTEM_PORT, discard, drain, from_pdu, is_pdu
 
 # GNU Radio asks for no samples until the ports are empty. So once this many of a user's messages in a row have
 # been refused, the rest of those that wait are dropped unread.
 _FLOOD = 64
+_REPORTS = pmt.intern("reports")
 
 
 class packet_transmitter(BurstSource):
@@ -37,6 +40,9 @@ class packet_transmitter(BurstSource):
     queue_bytes: the most that may wait on one port. Further PDUs are dropped, and counted.
     queue_seconds: for a live source, such as IP: they are also dropped while those that wait need this long
                  on the air. It needs `symbol_rate`, in Hz.
+    adapt:       plan QAM, code rates and powers from the receivers' PDUs on the port `reports`. `config` then gives
+                 only the users and the numerology, which must be of format 2.
+    target_loss: the share of each user's frames that adaptation aims to lose at most.
     """
 
     def __init__(
@@ -50,9 +56,13 @@ class packet_transmitter(BurstSource):
         queue_bytes: int = DEFAULT_QUEUE_BYTES,
         queue_seconds: float | None = None,
         symbol_rate: float | None = None,
+        adapt: bool = False,
+        target_loss: float = DEFAULT_LOSS,
     ) -> None:
+        adapter = Adapter(config.users if isinstance(config, LinkConfig) else 0, target_loss)
+        adapter.in_use = choice("adapt", adapt, (False, True))
         scheduler = FrameScheduler(
-            config, mode, padding, queue_bytes, queue_seconds=queue_seconds, symbol_rate=symbol_rate
+            config, mode, padding, queue_bytes, queue_seconds=queue_seconds, symbol_rate=symbol_rate, adapter=adapter
         )
         if isinstance(files, str | os.PathLike) or len(files) > len(scheduler.counts):
             raise ValueError(f"files must list a file or None for each user, not {files!r}")
@@ -66,6 +76,9 @@ class packet_transmitter(BurstSource):
         for user, port in self._ports.items():
             self.message_port_register_in(port)
             self.set_msg_handler(port, getattr(self, f"_on_user_{user}"))
+        self._adapter = adapter
+        self.message_port_register_in(_REPORTS)
+        self.set_msg_handler(_REPORTS, self._on_report)
         self.set_msg_handler(SYSTEM_PORT, self._on_source_finished)
         self._file_users = set(paths)
         # How many sources each user has. A program that posts the messages itself is not among the connections:
@@ -81,12 +94,27 @@ class packet_transmitter(BurstSource):
             raise ValueError(f"config must be a LinkConfig of {len(self._ports)} users, not {config!r}")
         self._scheduler.set_config(config)
 
+    def set_adapt(self, adapt: bool) -> None:
+        """Switch adaptation on, or go back to the config that was given."""
+        self._scheduler.set_adapt(choice("adapt", adapt, (False, True)))
+
+    @property
+    def config(self) -> LinkConfig:
+        """The settings of the latest frame."""
+        return self._scheduler.config
+
+    def adaptation(self) -> dict[str, Any]:
+        """`reports_ok`, `reports_bad`, `replans`, and for each of the `users` `silent`, `snr_db` and `margin_db`."""
+        return self._adapter.status()
+
     def statistics(self, user: int) -> dict[str, int]:
         """One user's `packets_sent`, `bytes_sent` and `packets_dropped`."""
         return dataclasses.asdict(self._scheduler.counts[integer("user", user, 1, len(self._ports))])
 
     def start(self) -> bool:
         connections = message_sources(self)
+        if connections[str(_REPORTS)]:
+            discard(self, SYSTEM_PORT)  # the receivers of the last run ended after this block did
         self._connected = +Counter({user: connections[str(port)] for user, port in self._ports.items()})
         if self._connected or self._scheduler.finished:  # each source starts again too, and will finish again
             self._finished_sources = 0
@@ -118,6 +146,11 @@ class packet_transmitter(BurstSource):
             counts.packets_dropped += discard(self, self._ports[user])
         if counts.packets_dropped.bit_length() > before.bit_length():
             gr.logger(self.alias()).warn(f"dropped a packet of user {user}, {counts.packets_dropped} so far: {reason}")
+
+    @guarded
+    def _on_report(self, message: Any) -> None:
+        if complaint := self._adapter.take(from_pdu(message) if is_pdu(message) else b""):
+            gr.logger(self.alias()).warn(complaint)
 
     # GNU Radio finds a handler by its name and does not tell it the port.
     def _on_user_1(self, message: Any) -> None:

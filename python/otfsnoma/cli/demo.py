@@ -3,9 +3,13 @@
 One transmitter serves a far and a near user, each behind its own TDL-C channel, which is drawn anew for each
 frame and known to the receiver. There is no error correction, so some bit errors are expected.
 
+With --adaptive it runs the packet link in its place, with coding and with receivers that know nothing. They report
+to the transmitter, which plans anew as their SNRs drift. That needs no GNU Radio.
+
 Examples:
   otfsnoma demo
   otfsnoma demo --in photo.jpg --in notes.txt --detector ep --json
+  otfsnoma demo --adaptive --snr 5 30 --last-snr 30 5 --seconds 20
 """
 
 from __future__ import annotations
@@ -24,6 +28,7 @@ from ..detection.methods import DETECTORS
 from ..presets import PRESETS
 from ..waveform.config import Config
 from ..waveform.qam import QAM_ORDERS
+from ._adaptive_demo import add_adaptive_flags, check_flags, run_adaptive_demo
 from ._output import Status, add_json_flag, print_json
 
 _BUILT_IN_BYTES = 1 << 19
@@ -38,13 +43,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--detector", choices=DETECTORS, default="rz", help="both receivers' detector (default: rz)")
     add("--preset", choices=PRESETS, default="paper", help="the frame and channel (default: paper)")
     add("--qam", type=int, nargs=2, choices=QAM_ORDERS, default=(4, 4), help="of each user (default: 4 4)")
-    add("--snr", type=float, nargs=2, metavar="DB", help="of each user (default: 20 35 at 4-QAM)")
+    add("--snr", type=float, nargs=2, metavar="DB", help="of each user (default: 20 35 at 4-QAM; 10 25 if adaptive)")
     add("--doppler", type=float, metavar="HZ", help="the maximum Doppler shift (default: 1000)")
     add("--seed", type=int, default=1, help="fixes channels and noise (default: 1)")
     add_json_flag(parser)
+    add_adaptive_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    check_flags(args)
+    if args.adaptive:
+        return run_adaptive_demo(args)
     if args.inputs and len(args.inputs) != 2:
         raise ValueError(f"--in needs one file for each of the 2 users, not {len(args.inputs)}")
     preset = PRESETS[args.preset]

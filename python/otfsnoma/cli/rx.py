@@ -15,7 +15,7 @@ from __future__ import annotations
 import argparse
 import threading
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import Any
 
 from ..detection.methods import DETECTORS
@@ -26,6 +26,7 @@ from ..recordings.reader import Recording, UnstatedFormat
 from ..transport.ends import POLL_SECONDS
 from ..transport.open_ends import open_sink
 from ..transport.reception import Reception
+from ._feedback import add_report_flag, report_sender
 from ._link import DEFAULT_SYMBOL_RATE, above_zero, stop_request
 from ._output import Status, add_json_flag, print_json
 from ._radio import add_radio_flags, listen, wants_radio
@@ -46,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=above_zero, metavar="SECONDS", help="stop after this much signal")
     add("--timeout", type=above_zero, metavar="SECONDS", help="stop once this user's frames have ceased for "
         f"this long (default: {_DEFAULT_TIMEOUT:g} for a file from a radio, else never)")  # fmt: skip
+    add_report_flag(parser)
     add_json_flag(parser)
 
     add = parser.add_argument_group("link").add_argument
@@ -75,19 +77,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Status:
     if args.out == "-":
         raise ValueError("stdout is for the report: give --out a file, a named pipe or udp:PORT")
-    report = _from_radio(args) if wants_radio(args) else _from_recording(args)
+    with ExitStack() as stack:
+        report = (_from_radio if wants_radio(args) else _from_recording)(args, stack)
     (print_json if args.json else print_report)(report)
     return Status.DONE if report["complete"] else Status.DATA_LOST
 
 
-def _from_radio(args: argparse.Namespace) -> dict[str, Any]:
+def _from_radio(args: argparse.Namespace, stack: ExitStack) -> dict[str, Any]:
     for flag in "format", "offset":
         if getattr(args, flag) is not None:
             raise ValueError(f"--{flag} is for a recording, not for a radio")
     symbol_rate = args.symbol_rate or DEFAULT_SYMBOL_RATE
-    receiver, sink = _receiver(args, symbol_rate), open_sink(args.out)
+    receiver, send_reports = _receiver(args, symbol_rate), report_sender(args, symbol_rate, stack)
+    sink = open_sink(args.out)
     timeout = args.timeout or (_DEFAULT_TIMEOUT if sink.finite else None)
-    reception = Reception(receiver, sink, StatusLine(args.user))
+    reception = Reception(receiver, sink, StatusLine(args.user), on_frames=send_reports)
     with listen(args, symbol_rate) as radio, stop_request() as stop:
         chunks = reception.until_the_end(radio.chunks(receiver), radio.sample_rate, args.duration, timeout, True, stop)
         _feed(reception, chunks, live=True)
@@ -96,12 +100,13 @@ def _from_radio(args: argparse.Namespace) -> dict[str, Any]:
     return report
 
 
-def _from_recording(args: argparse.Namespace) -> dict[str, Any]:
+def _from_recording(args: argparse.Namespace, stack: ExitStack) -> dict[str, Any]:
     recording = _open_recording(args)
     symbol_rate = args.symbol_rate or recording.symbol_rate or DEFAULT_SYMBOL_RATE
     playback = Playback(recording, symbol_rate, frequency=args.frequency, offset=args.offset, duration=args.duration)
-    receiver, sink = _receiver(args, symbol_rate), open_sink(args.out, recording.files)
-    reception = Reception(receiver, sink, StatusLine(args.user), playback.fault)
+    receiver, send_reports = _receiver(args, symbol_rate), report_sender(args, symbol_rate, stack)
+    sink = open_sink(args.out, recording.files)
+    reception = Reception(receiver, sink, StatusLine(args.user), playback.fault, send_reports)
     with closing(playback), stop_request() as stop:
         playback.start(stop)
         chunks = playback.chunks(POLL_SECONDS if recording.live else None)

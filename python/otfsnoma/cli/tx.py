@@ -7,6 +7,7 @@ Examples:
   otfsnoma tx --symbol-rate 2e6 --in far.jpg --in near.pdf --out link.sigmf-meta
   otfsnoma tx --usrp type=b200 --frequency 915e6 --gain 50 --in udp:5001 --in near.pdf --repeat 0
   otfsnoma tx --usrp type=b200 --frequency 915e6 --gain 50 --numerology short --in tun:otfs0
+  otfsnoma tx --usrp type=b200 --frequency 915e6 --gain 50 --in a.pdf --in b.pdf --repeat 0 --adapt udp:7000
 """
 
 from __future__ import annotations
@@ -20,12 +21,14 @@ from typing import Any
 from .._checks import integer
 from .._files import check_output
 from ..link import CODE_RATES, LDPC_RATES, NUMEROLOGIES, SAMPLES_PER_SYMBOL, LinkConfig
+from ..link.planning.planner import DEFAULT_NUMEROLOGY
 from ..link.rates import rate_ratio
 from ..recordings.writer import recording_files, write_recording
 from ..transport.open_ends import IDLE, open_source
 from ..transport.scheduler import DEFAULT_PADDING, MODES, FrameScheduler
 from ..transport.sending import Sending
 from ..waveform.config import MAX_USERS
+from ._feedback import add_adapt_flags, listen_for_reports, print_adaptation
 from ._link import DEFAULT_SYMBOL_RATE, above_zero, stop_request
 from ._output import Status, add_json_flag, print_json, print_table
 from ._radio import add_radio_flags, open_radio, wants_radio
@@ -51,8 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("link").add_argument
     add("--symbol-rate", type=above_zero, default=DEFAULT_SYMBOL_RATE, metavar="HZ", help="default: 2e6")
     add("--sample-rate", type=above_zero, metavar="HZ", help="default: twice the symbol rate, or what suits the radio")
-    add("--numerology", choices=NUMEROLOGIES, default="classic", metavar="NAME",
-        help=f"the shape of the frames: {', '.join(NUMEROLOGIES)} (default: classic, air format 1)")  # fmt: skip
+    add("--numerology", choices=NUMEROLOGIES, metavar="NAME", help="the shape of the frames: "
+        f"{', '.join(NUMEROLOGIES)} (default: classic, air format 1; with --adapt, {DEFAULT_NUMEROLOGY})")  # fmt: skip
     add("--qam", type=int, nargs="+", default=[4], metavar="ORDER",
         help="4, 16 or 64, for all users or for each (default: 4)")  # fmt: skip
     add("--code-rate", nargs="+", choices=[*dict.fromkeys(CODE_RATES + LDPC_RATES)], default=["1/2"], metavar="RATE",
@@ -62,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: burst, but continuous with --soapy)")  # fmt: skip
     add("--padding", type=int, default=DEFAULT_PADDING, metavar="SAMPLES",
         help=f"zeros around each burst, in which the radio settles (default: {DEFAULT_PADDING})")  # fmt: skip
+    add_adapt_flags(parser)
 
 
 def run(args: argparse.Namespace) -> Status:
@@ -72,6 +76,7 @@ def run(args: argparse.Namespace) -> Status:
     if integer("--repeat", args.repeat, 0) == 0 and not on_air and args.duration is None:
         raise ValueError("--repeat 0 would fill the disk with a recording: add --duration")
     with ExitStack() as stack:
+        adapter = listen_for_reports(args, config, stack)
         sources = [stack.enter_context(closing(open_source(name, args.repeat))) for name in args.inputs]
         if on_air:
             radio = stack.enter_context(open_radio(args, args.symbol_rate, transmit=True))
@@ -88,8 +93,10 @@ def run(args: argparse.Namespace) -> Status:
             ratio,
             queue_seconds=args.queue_seconds,
             symbol_rate=args.symbol_rate,
+            adapter=adapter,
         )
-        session = Sending(sources, scheduler, sample_rate, on_air, args.duration, stack.enter_context(stop_request()))
+        stop = stack.enter_context(stop_request())
+        session = Sending(sources, scheduler, sample_rate, on_air or adapter is not None, args.duration, stop)
         for user, source in enumerate(sources, 1):
             if source.address:
                 print(f"user {user}: listening on {source.address}", file=sys.stderr)
@@ -104,6 +111,7 @@ def run(args: argparse.Namespace) -> Status:
     report["radio"] = radio.settings() | {"underflows": radio.underflows()} if on_air else None
     if on_air:
         report["sample_rate"] = report["radio"].pop("sample_rate")
+    report["adaptation"] = adapter and adapter.status()
     (print_json if args.json else _print_report)(report)
     lost = any(user["packets_dropped"] or not user["complete"] for user in report["users"])
     return Status.DATA_LOST if lost else Status.DONE
@@ -121,7 +129,8 @@ def _config(args: argparse.Namespace) -> LinkConfig:
         if len(values) not in (1, users):
             raise ValueError(f"--{name.replace('_', '-')} lists {len(values)} values for {users} users")
         per_user[name] = tuple(values * users)[:users]
-    return LinkConfig(per_user["qam"], per_user["code_rate"], args.power, args.numerology)
+    numerology = args.numerology or ("classic" if args.adapt is None else DEFAULT_NUMEROLOGY)
+    return LinkConfig(per_user["qam"], per_user["code_rate"], args.power, numerology)
 
 
 def _print_report(report: dict[str, Any]) -> None:
@@ -129,6 +138,8 @@ def _print_report(report: dict[str, Any]) -> None:
     rows = ([user[column] for column in columns] for user in report["users"])
     print_table([column.replace("_", " ") for column in columns], rows)
     print(f"{report['frames']} frames, {report['air_seconds']:.3f} s at {report['sample_rate'] / 1e6:.9g} MS/s")
+    if report["adaptation"]:
+        print_adaptation(report["adaptation"])
     if underflows := (report["radio"] or {}).get("underflows"):
         print(f"{underflows} underflows, each of which may have cut a frame: lower the symbol rate, or free the CPU")
     for user in report["users"]:

@@ -21,7 +21,9 @@ class LiveSource(PacketSource):
         self._thread: threading.Thread | None = None
 
     def start(self, scheduler: FrameScheduler, user: int) -> None:
-        offer = functools.partial(scheduler.offer, user)
+        self.give_to(functools.partial(scheduler.offer, user))
+
+    def give_to(self, offer: Callable[[bytes], object]) -> None:
         self._thread = threading.Thread(target=self._listen, args=(offer,), daemon=True)
         self._thread.start()
 

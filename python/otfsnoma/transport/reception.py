@@ -22,6 +22,7 @@ class Reception:
     """Feeds a receiver and hands its packets to `sink`. Each second `on_status` is told how that second went.
 
     While most frames fail, `source_fault` is asked for a cause that the receiver cannot see.
+    `on_frames` is given all frames, before their packets are delivered.
     """
 
     def __init__(
@@ -30,7 +31,9 @@ class Reception:
         sink: PacketSink,
         on_status: Callable[[dict[str, Any]], None],
         source_fault: Callable[[], str | None] = lambda: None,
+        on_frames: Callable[[list[FrameReport]], object] = lambda frames: None,
     ) -> None:
+        self._on_frames = on_frames
         self._receiver, self._sink, self._on_status, self._source_fault = receiver, sink, on_status, source_fault
         self._whole_run, self._lately = _Means(), _Means()
         self._samples = self._samples_at_status = 0
@@ -81,6 +84,7 @@ class Reception:
         return report | ({"diagnosis": None} if report["complete"] else self._diagnosis(self._samples))
 
     def _deliver(self, frames: list[FrameReport]) -> None:
+        self._on_frames(frames)
         for frame in frames:
             self._frames_heard += frame.crc_ok is not None
             self._whole_run.add(frame)

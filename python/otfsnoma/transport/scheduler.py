@@ -18,6 +18,7 @@ from ..link.config import LinkConfig
 from ..link.packets import MAX_PACKET_BYTES, PACKET_OVERHEAD
 from ..link.transmitter import Transmitter
 from ..waveform.resampler import Resampler
+from .adaptation import Adapter, robust_config
 from .file_transfer import OutgoingFile
 
 MODES = ("burst", "continuous")
@@ -27,6 +28,8 @@ DEFAULT_QUEUE_BYTES = 1 << 20
 
 # What a queued packet costs beyond its bytes, so that empty ones cannot pile up either.
 _ENTRY_BYTES = 16
+# With adaptation a file's packets are as long as a frame holds in a slow mode, but long enough to be worth a header.
+_LEAST_ADAPTIVE_BYTES = 400
 
 
 class Piece(NamedTuple):
@@ -52,6 +55,7 @@ class FrameScheduler:
     queue_bytes: the most that may wait for one user. A lone packet is accepted whatever its size.
     ratio:       the output's sample rate over the link's own.
     queue_seconds: a packet is also dropped if those before it need this long on the air, at `symbol_rate`.
+    adapter:     while it is in use it chooses the settings, and `config` gives only the users and the numerology.
     """
 
     def __init__(
@@ -64,9 +68,11 @@ class FrameScheduler:
         *,
         queue_seconds: float | None = None,
         symbol_rate: float | None = None,
+        adapter: Adapter | None = None,
     ) -> None:
         self._transmitter = Transmitter(config)
-        self._config = self._first_config = self._transmitter.config
+        self._adapter = adapter
+        self.set_config(self._transmitter.config)
         self._continuous = choice("mode", mode, MODES) == "continuous"
         self._padding = np.zeros(integer("padding", padding, 0, MAX_PADDING), np.complex64)
         self._queue_bytes = integer("queue_bytes", queue_bytes, 1)
@@ -79,6 +85,7 @@ class FrameScheduler:
         self._queues: dict[int, deque[bytes]] = {user: deque() for user in self._users}
         self._queued = dict.fromkeys(self._users, 0)
         self._files: dict[int, Iterator[bytes]] = {}
+        self._file_bytes: dict[int, int] = {}
         self._changed = threading.Condition()
         self._in_burst = self._finishing = False
         self.counts = {user: UserCounts() for user in self._users}
@@ -99,11 +106,28 @@ class FrameScheduler:
 
     def send_file(self, user: int, file: OutgoingFile, repeat: int = 1) -> None:
         """Read `file` as there is room for it, one packet to a frame, so that a lost frame costs only one."""
-        self._files[user] = file.packets(self._first_config.capacity(user), repeat)
+        size = self._config.capacity(user)
+        if self._adapter and self._adapter.in_use:
+            size = max(LinkConfig([4], "1/2", numerology=self._config.numerology).capacity(1), _LEAST_ADAPTIVE_BYTES)
+        self._files[user], self._file_bytes[user] = file.packets(size, repeat), size
+
+    @property
+    def config(self) -> LinkConfig:
+        """The settings of the latest frame."""
+        return self._transmitter.config
 
     def set_config(self, config: LinkConfig) -> None:
         """Use `config`, which has as many users as the last, from the next `read` on."""
+        if self._adapter and self._adapter.in_use:
+            robust_config(config.users, config.numerology)  # refuses format 1
         self._config = config
+
+    def set_adapt(self, adapt: bool) -> None:
+        """Follow the adapter, or go back to the settings that were given."""
+        assert self._adapter
+        if adapt:
+            robust_config(self._config.users, self._config.numerology)
+        self._adapter.in_use = adapt
 
     def finish(self, abandon_files: bool = False) -> None:
         """End the stream once everything queued has been sent."""
@@ -128,7 +152,8 @@ class FrameScheduler:
 
     def read(self, max_frames: int) -> Piece | None:
         """The next frames, or None if there is nothing to send now."""
-        self._transmitter.config = self._config
+        adapter, config = self._adapter, self._config
+        self._transmitter.config = adapter.config(config.numerology) if adapter and adapter.in_use else config
         parts: list[NDArray[np.complex64]] = []
         while len(parts) < max_frames and self._frame_is_due():
             parts.append(self._transmitter.frame())
@@ -148,7 +173,7 @@ class FrameScheduler:
         """Whether what waits for this user fills the time allowed, and at least one frame."""
         if self._queue_samples == math.inf:
             return False
-        config = self._config
+        config = self.config if self._adapter and self._adapter.in_use else self._config
         waiting = self._queued[user] - len(self._queues[user]) * (_ENTRY_BYTES - PACKET_OVERHEAD)
         frames = (waiting + self._transmitter.pending(user)) / config.capacity(user)
         return frames >= max(self._queue_samples / config.frame_samples, 1)
@@ -161,7 +186,7 @@ class FrameScheduler:
         transmitter = self._transmitter
         for user in self._users:
             room = transmitter.config.capacity(user)
-            if user in self._files and room == self._first_config.capacity(user):
+            if user in self._files and room == self._file_bytes[user]:
                 room = 1  # a file's short last packet must not push the next pass out of step with the frames
             while transmitter.pending(user) < room and (packet := self._next_packet(user)) is not None:
                 transmitter.send(user, packet)

@@ -22,7 +22,7 @@ class Sending:
     """Connects each user's source to the scheduler, and ends them after `duration` seconds or on `stop`.
 
     sample_rate: that of the scheduler's samples.
-    on_air:      whether a radio takes them, and not a recording.
+    real_time:   whether they keep the wall clock's time even without a live source, as for a radio.
     """
 
     def __init__(
@@ -30,7 +30,7 @@ class Sending:
         sources: Sequence[PacketSource],
         scheduler: FrameScheduler,
         sample_rate: float,
-        on_air: bool,
+        real_time: bool,
         duration: float | None,
         stop: threading.Event,
     ) -> None:
@@ -38,7 +38,7 @@ class Sending:
         self._duration, self._stop = duration or math.inf, stop
         self._live = any(source.address for source in sources)
         # Live sources and radios keep the wall clock's time; files go into a recording as fast as they can.
-        self._real_time = self._live or on_air
+        self._real_time = self._live or real_time
         self._started = time.monotonic()
         for user, source in enumerate(sources, 1):
             source.start(scheduler, user)
@@ -58,10 +58,10 @@ class Sending:
             self._scheduler.finish(abandon_files=True)
 
     def chunks(self) -> Iterator[NDArray[np.complex64]]:
-        """The samples of a recording. With a live source, it gets no further ahead than real time."""
+        """The samples of a recording. In real time, it gets no further ahead than the clock."""
         while not self._scheduler.finished:
             self.supervise()
-            if self._live:
+            if self._real_time:
                 self._stop.wait(self._air_seconds() - self._elapsed())
             if piece := self._scheduler.read(_BATCH_FRAMES):
                 yield piece.samples

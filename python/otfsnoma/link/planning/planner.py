@@ -29,6 +29,8 @@ PLANNED = tuple(name for name, air in AIR_FORMATS.items() if air.version > 1)
 _RESERVE_DB = 0.3
 # Users whose qualities are this close are also tried in the order of their minimum rates.
 _CLOSE_DB = 3.0
+# No plan counts on coming closer than this to the quality without noise, where a little more distortion costs much.
+_HEADROOM_DB = 5.0
 _SNRS_DB = np.arange(-12.0, 80.0, 0.5)
 
 
@@ -135,6 +137,7 @@ class Planner:
         """
         snrs, modes = _per_user("snr_db", snr_db, -100, 100), self._modes
         least, qualities = checked_min_rates(min_rates, len(snrs)), self._quality.at(snrs, modes.fit)
+        qualities = np.minimum(qualities, self._quality.at(_SNRS_DB[-1:], modes.fit) - _HEADROOM_DB)
         alone = [self._alone(user, snrs, qualities, least) for user in range(len(snrs))]
         turns = _time_sharing(alone, np.array([modes.bit_rates_of(each)[0] for each in alone]), least)
         if (config := modes.choose(qualities, least)) is not None:

@@ -36,7 +36,9 @@ def frame_quality(frame: FrameReport) -> Floats:
     """The quality of one frame that a receiver has heard."""
     taps, noise = frame._taps, 10 ** (-frame.snr_db / 10)
     used = np.mean(frame.delay_doppler / (frame.delay_doppler + min(noise, 1) / taps.size))
-    net_db = _net_db(np.array(noise), used, 0, stored().fit)
+    by_shift, fit = frame.delay_doppler.sum(axis=1), stored().fit
+    band = math.sqrt(8 * np.cov(np.arange(len(taps)), aweights=by_shift, bias=True)) / len(taps)  # as if Jakes
+    net_db = _net_db(np.array(noise), np.array(used), _distortion(band, len(taps), fit), fit)
     gains = abs(np.fft.fft(taps[:: -(-len(taps) // 32)], 2 * taps.shape[1])).ravel() ** 2
     gains /= gains.mean()
     weights = 1 / (1 + np.outer(10 ** ((UNKNOWN_DB + net_db) / 10), gains))
@@ -67,11 +69,12 @@ class ChannelQuality:
         self._fade_db = _low_quantile(fades, loss)
         self.spread_db = float(np.median(fades[:, len(_RATIOS_DB) // 2]) - self._fade_db[len(_RATIOS_DB) // 2])
 
-        spectra = _sampled(gains[:256, 1:2], delays, timing[:256], 4 * air.period)[:, 0]
+        spectra = _sampled(gains[:256, 1:2], delays, timing[:256] % 1, 4 * air.period)[:, 0]
         self._taps = np.mean(abs(np.fft.ifft(spectra)) ** 2, axis=0)
         heard = np.convolve(np.tile(self._taps, 2), np.ones(air.period), "valid").max()
         self._outside = max(1 - heard / self._taps.sum(), 0)
         self._shifts, self._pilots = min(cycles + 2, air.blocks), air.period * air.blocks
+        self._band, self._blocks = _doppler_band(paths) * air.slot_length / symbol_rate, air.blocks
 
     def at(self, snr_db: Floats, fit: Fit) -> Floats:
         """(SNRs, `UNKNOWN_DB`)"""
@@ -79,18 +82,22 @@ class ChannelQuality:
         noise = 10 ** (-(snr_db[:, None] + power_db) / 10)
         heard = self._taps / (self._taps + np.minimum(noise, 1) * self._shifts / self._pilots)
         used = self._shifts * heard.sum(axis=1, keepdims=True) / self._pilots
-        net_db = _net_db(noise, used, self._outside, fit) - power_db
+        net_db = _net_db(noise, used, _distortion(self._band, self._blocks, fit) + self._outside, fit) - power_db
         return net_db + np.interp(UNKNOWN_DB + net_db, _RATIOS_DB, self._fade_db)
 
 
-def _net_db(noise: Floats, used: Floats, outside: float, fit: Fit) -> Floats:
+def _net_db(noise: Floats, used: Floats, distortion: float, fit: Fit) -> Floats:
     """The SNR that is left beside the error of the channel's estimate, and the distortion.
 
-    used:    the share of the pilots' symbols that is used up. Each cell of delay and Doppler above the noise takes one.
-    outside: the share of the channel's power that the pilots do not span.
+    used: the share of the pilots' symbols that is used up. Each cell of delay and Doppler above the noise takes one.
     """
     error = noise * used * (fit.estimation + fit.faint * noise**2)
-    return np.log10(noise + error + 10 ** (fit.floor_db / 10) + outside) * -10.0
+    return np.log10(noise + error + distortion) * -10.0
+
+
+def _distortion(band: float, blocks: int, fit: Fit) -> float:
+    """The error that no SNR removes. `band` is the span of the Doppler shifts over the pilots' rate."""
+    return 10 ** (fit.floor_db / 10) + fit.blur * band**2 / blocks
 
 
 def _fault(paths: Draws, air: AirFormat, symbol_rate: float) -> str | None:
@@ -110,7 +117,9 @@ def _timing(gains: NDArray[np.complex64], delays: Floats, powers: Floats) -> Flo
     """For each draw, the delay in symbols at which the preamble peaks."""
     strong = delays[np.argsort(-powers)[:12]]
     tried = np.array(sorted({*(np.rint(8 * strong)[:, None] + np.arange(-3, 4)).ravel().tolist()})) / 8
-    return tried[np.argmax(abs(gains @ np.sinc(delays[:, None] - tried).astype(np.complex64)), axis=1)]
+    lags = delays[:, None] - tried
+    raised_cosine = np.sinc(lags) * (np.sinc(ROLL_OFF * lags + 0.5) + np.sinc(ROLL_OFF * lags - 0.5))
+    return tried[np.argmax(abs(gains @ raised_cosine.astype(np.complex64)), axis=1)]
 
 
 def _sampled(gains: NDArray[np.complex64], delays: Floats, timing: Floats, tones: int) -> NDArray[np.complex64]:

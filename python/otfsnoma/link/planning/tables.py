@@ -26,6 +26,7 @@ class Fit(NamedTuple):
     estimation: what is left of the error of a channel estimate from the pilots alone, as a factor.
     faint:      what is added to that factor at an SNR of 0 dB. It falls with the square of the noise.
     floor_db:   the link's own distortion, relative to the signal.
+    blur:       the distortion of one block at a frame's end, if the Doppler shifts fill the pilots' band.
     """
 
     own: float
@@ -34,6 +35,7 @@ class Fit(NamedTuple):
     estimation: float
     faint: float
     floor_db: float
+    blur: float
 
 
 class Tables(NamedTuple):
