@@ -29,7 +29,7 @@ install(DIRECTORY python/otfsnoma python/gnuradio DESTINATION "${OTFSNOMA_PYTHON
 install(FILES python/_otfsnoma_command.py DESTINATION "${OTFSNOMA_PYTHON_DIR}")
 install(DIRECTORY grc/ DESTINATION "${share}/gnuradio/grc/blocks" FILES_MATCHING PATTERN *.block.yml)
 install(DIRECTORY examples/ DESTINATION "${share}/gnuradio/examples/otfsnoma" FILES_MATCHING PATTERN *.grc
-    PATTERN *_detector.py PATTERN __pycache__ EXCLUDE)
+    PATTERN mrc_detector.py PATTERN *_detector.py PATTERN __pycache__ EXCLUDE)
 
 if(SKBUILD)
     return()  # pip makes the command, and uninstalls
