@@ -179,6 +179,13 @@ def test_a_lone_short_burst_comes_out_with_no_further_samples(start):
     assert [report.packets for report in reports] == [[packet(config, 2, 0)]]
 
 
+def test_a_burst_is_found_soon_after_noise_sets_in():
+    config = LinkConfig(numerology="short")
+    burst = stream(config, 1)[777:]
+    for start in range(0, 1536, 16):
+        assert delivered(config, paths(45, seed=start)(np.concatenate([np.zeros(start), burst])), 1) == 1, start
+
+
 def test_the_response_has_true_axes():
     echo = 0.5 * np.exp(1j)
     (report,), _ = receive(paths(35, [(0, 0, 1), (3e-6, 1500, echo)])(stream(vehicular((4,), "1/2"), 1)), 1)

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from .air_format import AIR_FORMATS, CLASSIC, AirFormat
 from .front_end import frame_span
 from .preamble import (
-    CELL,
     CHIRP_SAMPLES,
     HEARD,
     HOP,
@@ -33,8 +32,8 @@ from .sample_buffer import LEAD_IN, SampleBuffer
 
 # How many frames in a row are tried with no preamble.
 _MOST_MISSES = 2
-# To search a window takes this many samples from its start: the next window, and the reading of what is found.
-_LOOK_AHEAD = 2 * WINDOW + CELL
+# To search a window takes this many samples from its start, as the next window is needed too.
+_LOOK_AHEAD = HOP + WINDOW
 # The windows that are searched at once. The least keeps a lone short frame from waiting; the most fills the lanes.
 _LEAST_WINDOWS, _MOST_WINDOWS = 2, 15
 # A search goes on from here, so that a preamble's second chirp is not taken for another's first.

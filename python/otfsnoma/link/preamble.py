@@ -99,11 +99,12 @@ class PreambleSearch:
         partners = cells + _PAIRING[scores[1 - chirps[:, None], cells[:, None] + _PAIRING].argmax(axis=-1)]
         second = scores[1 - chirps, partners]
         sums = (scores[chirps, cells] + second) * ((second > _LEAST_SCORE) & (cells >= skip // CELL))
-        passed = cells[sums > _LEAST_PAIR]
-        if not len(passed) or passed[0] >= scores.shape[1] - HOP // CELL:
+        for best in np.flatnonzero((sums > _LEAST_PAIR) & (cells < scores.shape[1] - HOP // CELL)):
+            # Noise may pair up with a true peak, just before the true pair.
+            if sums[best] >= sums[(cells >= cells[best]) & (cells <= cells[best] + _PAIRING[-1])].max():
+                break
+        else:
             return None
-        # Noise may pair up with a true peak, just before the true pair.
-        best = (sums * (cells <= passed[0] + _PAIRING[-1])).argmax()
         early = int(cells[best] * CELL + places[chirps[best], cells[best]])
         late = int(partners[best] * CELL + places[1 - chirps[best], partners[best]]) - CHIRP_SAMPLES
         return Guess(start + (early + late) // 2, (late - early) / (2 * CHIRP_SAMPLES), bool(chirps[best]))
