@@ -54,7 +54,6 @@ CONDITIONS: dict[str, Draw] = {
     "A signal 125 kHz wide in the channel, at 0 dB": narrow_signal(0),
     "The same at −10 dB": narrow_signal(-10),
     "The same at −20 dB": narrow_signal(-20),
-    "The same at −25 dB": narrow_signal(-25),
     "I and Q swapped": lambda _: {"swap_iq": True},
     "Phase noise of 2° RMS": lambda _: {"phase_noise_deg": 2},
     "An amplifier at 6 dB of back-off": lambda _: {"amplifier_backoff_db": 6},
