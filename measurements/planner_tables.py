@@ -31,7 +31,7 @@ from otfsnoma.transport.scheduler import DEFAULT_PADDING
 SYMBOL_RATE = 2e6
 # A case that needs more is limited by distortion, and is only asked to be predicted as such.
 HIGHEST_DB = 45
-FIRST_FIT = Fit(own=0.2, weaker=2, pull=0.6, estimation=0.4, faint=2, floor_db=-46, blur=0.01)
+FIRST_FIT = Fit(own=0.15, weaker=3, pull=0.55, estimation=0.5, faint=1, floor_db=-50, blur=0.05)
 AWGN = ChannelModel("AWGN")
 # Two strong echoes make notches, which show what the passes gain. Fast fading shows what the estimate costs.
 ECHOES = ChannelModel(paths=[(0, 0, 1), (0.8e-6, 0, 0.8j), (2.1e-6, 0, -0.5)])
@@ -145,7 +145,7 @@ class Model:
         return np.array([staircase(case, snr, 0.25, 10 if case.doppler == 0 else 24)[0].mean() for case, snr in starts])
 
     def fit(self, measured: Floats) -> Fit:
-        bounds = Fit(0.01, 0.01, 0, 0, 0, -60, 0), Fit(4, 4, 0.9, 3, 20, -30, 1)
+        bounds = Fit(0.01, 0.01, 0, 0, 0, -52, 0), Fit(4, 4, 0.9, 3, 20, -30, 1)
         measured = np.minimum(measured, HIGHEST_DB)
         found = least_squares(
             lambda x: self.predicted(Fit(*x)) - measured,
@@ -153,7 +153,8 @@ class Model:
             bounds=bounds,
             loss="soft_l1",
             diff_step=0.01,
-            ftol=1e-2,
+            x_scale=np.abs(FIRST_FIT),
+            ftol=1e-3,
         )
         for (config, user, channel, doppler), snr_db, error in zip(self.cases, measured, found.fun, strict=True):
             modes = " ".join(f"{qam}:{rate}" for qam, rate in zip(config.qam, config.code_rate, strict=True))

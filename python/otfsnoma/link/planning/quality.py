@@ -73,7 +73,7 @@ class ChannelQuality:
         self._taps = np.mean(abs(np.fft.ifft(spectra)) ** 2, axis=0)
         heard = np.convolve(np.tile(self._taps, 2), np.ones(air.period), "valid").max()
         self._outside = max(1 - heard / self._taps.sum(), 0)
-        self._shifts, self._pilots = min(cycles + 2, air.blocks), air.period * air.blocks
+        self._shifts, self._pilots = min(cycles + 4, air.blocks), air.period * air.blocks
         self._band, self._blocks = _doppler_band(paths) * air.slot_length / symbol_rate, air.blocks
 
     def at(self, snr_db: Floats, fit: Fit) -> Floats:
@@ -97,7 +97,7 @@ def _net_db(noise: Floats, used: Floats, distortion: float, fit: Fit) -> Floats:
 
 def _distortion(band: float, blocks: int, fit: Fit) -> float:
     """The error that no SNR removes. `band` is the span of the Doppler shifts over the pilots' rate."""
-    return 10 ** (fit.floor_db / 10) + fit.blur * band**2 / blocks
+    return 10 ** (fit.floor_db / 10) + fit.blur * (band / blocks) ** 2
 
 
 def _fault(paths: Draws, air: AirFormat, symbol_rate: float) -> str | None:

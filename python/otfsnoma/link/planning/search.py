@@ -105,7 +105,7 @@ def _error(below: Stack, power: Floats, quality: Floats, fit: Fit) -> Floats:
         place = np.interp(unknown_db, UNKNOWN_DB, np.arange(len(UNKNOWN_DB)))
         left = np.minimum(place.astype(int), len(UNKNOWN_DB) - 2)
         error_db = -(curves[rows, left] * (left + 1 - place) + curves[rows, left + 1] * (place - left))
-        unknown_db = start_db + fit.pull * np.minimum(error_db - start_db, 0)
+        unknown_db = start_db + fit.pull * (error_db - start_db)
     return 10 ** (error_db / 10)
 
 

@@ -26,7 +26,7 @@ class Fit(NamedTuple):
     estimation: what is left of the error of a channel estimate from the pilots alone, as a factor.
     faint:      what is added to that factor at an SNR of 0 dB. It falls with the square of the noise.
     floor_db:   the link's own distortion, relative to the signal.
-    blur:       the distortion of one block at a frame's end, if the Doppler shifts fill the pilots' band.
+    blur:       the distortion that motion adds, as a factor on (the Doppler band over the pilots' rate, per block)².
     """
 
     own: float
