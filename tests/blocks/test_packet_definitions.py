@@ -78,6 +78,8 @@ def test_the_config_offers_every_numerology_and_code_rate(drag):
         ("packet_receiver", {"user": 5}, "user"),
         ("packet_receiver", {"symbol_rate": 0}, "symbol_rate"),
         ("packet_file_sink", {"path": ""}, "path"),
+        ("radio_sink", {"frequency": 915}, "in Hz"),
+        ("radio_source", {"frequency": 915e6, "sample_rate": 2e6}, "sample_rate"),
         ("recording_source", {"datatype": "ci8", "sample_rate": 2e6}, "sample_rate"),
         ("recording_source", {"datatype": "ci8", "tuning": "offset", "offset": 2e6}, "offset"),
         ("radio_impairments", {"iq_imbalance_db": 35}, "iq_imbalance_db"),

@@ -12,8 +12,10 @@ import pmt
 import pytest
 from scipy.signal import resample_poly
 
+from flowgraphs import wait_until
 from gnuradio import blocks, gr, otfsnoma
 from gnuradio.otfsnoma.radio import _device, _sending
+from messages import post
 from otfsnoma.cli import main
 from otfsnoma.link import NUMEROLOGIES, Receiver
 from virtual_radio import HACKRF, LIME, PLUTO, RTL_SDR, VirtualRadio
@@ -65,13 +67,6 @@ def running(graph):
         graph.wait()
 
 
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
 def packets_on_the_air(radio, up=1, down=1):
     """As SciPy resamples them, so that our resampler's errors cannot cancel."""
     heard = np.flatnonzero(air := radio.samples())
@@ -82,11 +77,6 @@ def packets_on_the_air(radio, up=1, down=1):
 
 def file_on_the_air(*arguments):
     return b"".join(packet[26:] for packet in packets_on_the_air(*arguments))
-
-
-def post(transmitter, packet):
-    pdu = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(packet), list(packet)))
-    transmitter.to_basic_block()._post(pmt.intern("in1"), pdu)
 
 
 @pytest.mark.parametrize("mode", ["burst", "continuous"])
@@ -113,8 +103,8 @@ def test_a_usrp_gets_an_even_divisor_and_whole_bursts(virtual, clock, divisor):
     graph = graph_of(transmitter, sink(radio, "usrp"))
     with running(graph):
         for count in (1, 2):  # each burst must end with nothing behind it
-            post(transmitter, bytes([count]))
-            until(lambda count=count: len(radio.logged("burst_end")) == count)
+            post(transmitter, "in1", bytes([count]))
+            wait_until(lambda count=count: len(radio.logged("burst_end")) == count)
     assert float(radio.logged("rate")[-1]) == pytest.approx(clock / divisor)
     assert radio.logged("burst_end") == [str(len(radio.samples()) // n) for n in (2, 1)]
     assert packets_on_the_air(radio, 4 * divisor, round(clock / 1e6)) == [b"\1", b"\2"]
@@ -124,8 +114,8 @@ def test_a_lone_burst_leaves_a_driver_that_knows_no_bursts(virtual):
     radio, transmitter = virtual(**HACKRF), otfsnoma.packet_transmitter(otfsnoma.LinkConfig([4]))
     graph = graph_of(transmitter, sink(radio, sample_rate=4e6))
     with running(graph):
-        post(transmitter, b"alone")
-        until(lambda: radio.air.stat().st_size and radio.samples().any() and not radio.samples()[-100:].any())
+        post(transmitter, "in1", b"alone")
+        wait_until(lambda: radio.air.stat().st_size and radio.samples().any() and not radio.samples()[-100:].any())
     assert packets_on_the_air(radio) == [b"alone"]
 
 
@@ -146,8 +136,24 @@ def test_a_file_crosses_in_every_numerology_through_the_commands_and_the_blocks(
     graph = graph_of(source(virtual("source", clock=100e6), "usrp"), receiver)
     graph.msg_connect(receiver, "packets", file, "packets")
     with running(graph):
-        until(lambda: file.missing_ranges() == [])
+        wait_until(lambda: file.missing_ranges() == [])
     assert (tmp_path / "by_command").read_bytes() == (tmp_path / "by_blocks").read_bytes() == DATA
+
+
+def test_rx_hurries_a_receiver_that_falls_behind_and_says_so_once(virtual, monkeypatch, capfd):
+    radio, hurried = virtual(), []
+    radio.air.write_bytes(bytes(4 * 320_000))  # 0.8 s
+
+    def slow_feed(receiver, samples, **_):
+        hurried.append(receiver.hurried)
+        time.sleep(1.5 * len(samples) / 4e5)
+        return []
+
+    monkeypatch.setattr(Receiver, "feed", slow_feed)
+    flags = "--frequency", "915e6", "--symbol-rate", "2e5", "--user", "1", "--duration", "0.79"
+    assert main(["rx", "--usrp", radio.usrp, *flags]) == 3
+    assert sum(hurried) > 1 and not hurried[-1]
+    assert capfd.readouterr().err.count("behind the radio") == 1
 
 
 @pytest.mark.parametrize(("driver", "expected"), [("usrp", 2), ("soapy", None)])
@@ -176,7 +182,7 @@ def test_packets_carry_the_radios_time_across_an_overflow(virtual, driver, clock
         graph = graph_of(radio, receiver)
         graph.msg_connect(receiver, "packets", store, "store")
         with running(graph):
-            until(lambda: store.num_messages() == 4 - bool(drops) and radio.overflows() == bool(drops))  # noqa: B023
+            wait_until(lambda: store.num_messages() == 4 - bool(drops) and radio.overflows() == bool(drops))  # noqa: B023
         figures = [pmt.to_python(pmt.car(store.get_message(index))) for index in range(store.num_messages())]
         times[name] = {each["frame"]: sum(each["rx_time"]) for each in figures}
         if not drops:
@@ -196,7 +202,7 @@ def test_tuning_and_restarts_are_no_overflows_and_lose_no_state(virtual, driver)
         before = len(probe.data())
         with radio.air.open("ab") as air:
             air.write(bytes(40_000))
-        until(lambda: len(probe.data()) > before + 5000)
+        wait_until(lambda: len(probe.data()) > before + 5000)
         time.sleep(0.05)
 
     with running(graph):
@@ -230,7 +236,7 @@ def test_a_sink_that_nothing_refers_to_survives_locks_and_runs_again(virtual, dr
             graph.lock()
             graph.unlock()
             size = radio.air.stat().st_size
-            until(lambda size=size: radio.air.stat().st_size > size)
+            wait_until(lambda size=size: radio.air.stat().st_size > size)
     assert file_on_the_air(radio, 4, 5) == DATA * 2
 
 
@@ -242,7 +248,7 @@ def test_another_channel_and_subdevice(virtual, driver):
     assert file_on_the_air(radio) == DATA
     kept = blocks.vector_sink_c()
     with running(graph_of(source(virtual("rx", channels=2), driver, channel=1), kept)):
-        until(lambda: kept.nitems_read(0) == len(radio.samples()))
+        wait_until(lambda: kept.nitems_read(0) == len(radio.samples()))
     np.testing.assert_allclose(kept.data()[:300_000], radio.samples()[:300_000], atol=1e-6)
     assert radio.logged("channel") == ["1"]
     assert driver == "usrp" or radio.logged("subdevice") == ["0:0 1:1"]  # uhd-soapysdr does not pass it on

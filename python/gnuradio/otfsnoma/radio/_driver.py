@@ -99,11 +99,6 @@ def never_doze(source: Any) -> None:
     ask(lambda: source.set_blkd_input_timer_value(0))
 
 
-def keep_buffer(block: Any, port: int = 0) -> None:
-    """Call this once a block has started. At its next start GNU Radio would ignore `set_min_output_buffer`."""
-    ask(lambda: block.set_max_output_buffer(port, -1))
-
-
 def component(name: str) -> Any:
     try:
         return importlib.import_module(f"gnuradio.{name}")

@@ -11,7 +11,7 @@ from gnuradio import gr
 
 from .._errors import KeepsError, guarded
 from .._frames import Arrays
-from ._driver import Driver, keep_buffer
+from ._driver import Driver
 from ._tagged import TaggedResampler, read, silence, write
 
 # gr-uhd and gr-soapy both set these at the start, after each overflow and after tuning.
@@ -53,10 +53,6 @@ class ToLinkRate(KeepsError, gr.basic_block):
         self._resample = TaggedResampler(1 / ratio, link_rate)
         self._gathering, self._rest = Gathering(sample_rate), silence(0)
 
-    def start(self) -> bool:
-        keep_buffer(self)
-        return KeepsError.start(self)
-
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if len(self._rest.samples) else 1]
 
@@ -83,7 +79,7 @@ class OverflowCounter(KeepsError, gr.sync_block):
         self._frequency: float | None = None
 
     def start(self) -> bool:
-        keep_buffer(self._driver.block, self._driver.port)
+        self._driver.block.set_max_output_buffer(self._driver.port, -1)  # as `KeepsError.start` does for our own
         return KeepsError.start(self)
 
     @guarded

@@ -22,7 +22,7 @@ from .._frames import Arrays
 from .._messages import MessageBlock
 from .._pdu import SYSTEM_PORT, discard
 from ._device import Device
-from ._driver import ask, keep_buffer, never_doze
+from ._driver import ask, never_doze
 from ._tagged import END_OF_BURST, Tagged, TaggedResampler, read, silence, write
 
 REPORTS = pmt.intern("reports")
@@ -125,7 +125,6 @@ class Outlet(KeepsError, gr.sync_block):
         self._begin()
 
     def start(self) -> bool:
-        keep_buffer(self)
         self._begin()
         self._watch = threading.Thread(target=self._watch_for_stall, daemon=True)
         self._watch.start()
