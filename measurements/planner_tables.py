@@ -2,7 +2,7 @@
 
     python measurements/planner_tables.py
 
-It takes about three minutes on one core. Each measurement steps the SNR down after a good frame and up after a lost
+It takes about four minutes on one core. Each measurement steps the SNR down after a good frame and up after a lost
 one, and so finds the SNR that loses half. Modes alone on AWGN give the thresholds. Modes alone and superposed on a
 few other channels give the constants of `Fit`.
 """
@@ -31,7 +31,7 @@ from otfsnoma.transport.scheduler import DEFAULT_PADDING
 SYMBOL_RATE = 2e6
 # A case that needs more is limited by distortion, and is only asked to be predicted as such.
 HIGHEST_DB = 45
-FIRST_FIT = Fit(own=0.15, weaker=3, pull=0.55, estimation=0.5, faint=1, floor_db=-50, blur=0.05)
+FIRST_FIT = Fit(own=0.15, clear=1, weaker=3, pull=0.55, estimation=0.5, faint=1, floor_db=-50, blur=0.05)
 AWGN = ChannelModel("AWGN")
 # Two strong echoes make notches, which show what the passes gain. Fast fading shows what the estimate costs.
 ECHOES = ChannelModel(paths=[(0, 0, 1), (0.8e-6, 0, 0.8j), (2.1e-6, 0, -0.5)])
@@ -50,7 +50,7 @@ CHANNELS: list[tuple[str, ChannelModel, float]] = [
 STACKS: list[tuple[list[int], list[str], list[float], list[int]]] = [
     *(
         ([qam], [rate], [1.0], [1])
-        for qam, rate in [(4, "1/5"), (4, "1/3"), (4, "3/4"), (16, "1/2"), (16, "5/6"), (64, "8/9")]
+        for qam, rate in [(4, "1/5"), (4, "1/3"), (4, "3/4"), (4, "8/9"), (16, "1/2"), (16, "5/6"), (64, "8/9")]
     ),
     ([4, 16], ["1/2", "2/3"], [0.88, 0.12], [1, 2]),
     ([16, 64], ["3/5", "3/5"], [0.96, 0.04], [1, 2]),
@@ -68,26 +68,36 @@ class Case(NamedTuple):
     doppler: float
 
 
-def staircase(case: Case, snr_db: float, last_step: float, frames: int) -> tuple[Floats, Floats]:
-    """The SNRs tried once the steps are small, and +1 for each frame that decoded or −1."""
-    rng, config = np.random.default_rng(1), case.config
-    transmitter, receiver = Transmitter(config), Receiver(SYMBOL_RATE, case.user)
-    step, last, trials = 1.0, 0, list[tuple[float, int]]()
-    while len(trials) < frames:
-        if snr_db > HIGHEST_DB + 5:
-            return np.array([np.inf]), np.array([-1.0])
+class Trials:
+    """Call it with an SNR to send one frame through a new draw of the channel. It says whether that decoded."""
+
+    def __init__(self, case: Case) -> None:
+        self._case, self._rng = case, np.random.default_rng(1)
+        self._transmitter, self._receiver = Transmitter(case.config), Receiver(SYMBOL_RATE, case.user)
+
+    def __call__(self, snr_db: float) -> bool:
+        (config, _, model, doppler), transmitter, receiver = self._case, self._transmitter, self._receiver
         for user in range(1, config.users + 1):
-            transmitter.send(user, rng.bytes(config.capacity(user)))
-        channel = case.channel.build(
+            transmitter.send(user, self._rng.bytes(config.capacity(user)))
+        channel = model.build(
             SAMPLES_PER_SYMBOL * SYMBOL_RATE,
-            case.doppler,
+            doppler,
             snr_db=snr_db - 10 * np.log10(SAMPLES_PER_SYMBOL),
             signal_power=SIGNAL_POWER,
             fractional_delays=True,
-            seed=int(rng.integers(2**32)),
+            seed=int(self._rng.integers(2**32)),
         )
         burst = np.concatenate([np.zeros(DEFAULT_PADDING, np.complex64), transmitter.frame(), transmitter.flush()])
-        outcome = 1 if any(report.crc_ok for report in receiver.feed(channel(burst)) + receiver.flush()) else -1
+        return any(report.crc_ok for report in receiver.feed(channel(burst)) + receiver.flush())
+
+
+def staircase(case: Case, snr_db: float, last_step: float, frames: int) -> tuple[Floats, Floats]:
+    """The SNRs tried once the steps are small, and +1 for each frame that decoded or −1."""
+    decodes, step, last, trials = Trials(case), 1.0, 0, list[tuple[float, int]]()
+    while len(trials) < frames:
+        if snr_db > HIGHEST_DB + 5:
+            return np.array([np.inf]), np.array([-1.0])
+        outcome = 1 if decodes(snr_db) else -1
         if step == last_step:
             trials.append((snr_db, outcome))
         if outcome == -last:
@@ -145,7 +155,7 @@ class Model:
         return np.array([staircase(case, snr, 0.25, 10 if case.doppler == 0 else 24)[0].mean() for case, snr in starts])
 
     def fit(self, measured: Floats) -> Fit:
-        bounds = Fit(0.01, 0.01, 0, 0, 0, -52, 0), Fit(4, 4, 0.9, 3, 20, -30, 1)
+        bounds = Fit(0.01, 0, 0.01, 0, 0, 0, -52, 0), Fit(4, 100, 8, 0.9, 3, 20, -30, 1)
         measured = np.minimum(measured, HIGHEST_DB)
         found = least_squares(
             lambda x: self.predicted(Fit(*x)) - measured,

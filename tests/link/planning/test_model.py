@@ -14,7 +14,7 @@ from otfsnoma.link.planning.quality import ChannelQuality
 from otfsnoma.link.planning.tables import Fit
 from otfsnoma.waveform.qam import constellation
 
-IDEAL = Fit(own=1, weaker=1, pull=0, estimation=0, faint=0, floor_db=-200, blur=0)
+IDEAL = Fit(own=1, clear=0, weaker=1, pull=0, estimation=0, faint=0, floor_db=-200, blur=0)
 
 
 @pytest.mark.parametrize(

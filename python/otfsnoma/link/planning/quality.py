@@ -29,7 +29,7 @@ _MOST_DRAWS, _MOST_VALUES = 16_000, 1_200_000
 # A quantile needs this many draws beyond it. Rarer ones are extrapolated.
 _TAIL_DRAWS = 30
 # The pilots must follow the Doppler shifts with this much room, and span all but this share of the echoes' power.
-_DOPPLER_ROOM, _MOST_OUTSIDE = 0.85, 0.01
+_DOPPLER_ROOM, _MOST_OUTSIDE = 0.8, 0.01
 
 
 def frame_quality(frame: FrameReport) -> Floats:

@@ -39,7 +39,7 @@ class Stack(NamedTuple):
 def layer_snr_db(qam: int, below: Stack, power: Floats, quality: Floats, fit: Fit) -> Floats:
     """The `equivalent_snr_db` of a layer on each of n stacks. `quality` is one curve, or one for each."""
     return equivalent_snr_db(
-        qam, QAMS[below.modes], below.powers / power[:, None], _error(below, power, quality, fit) / power
+        qam, QAMS[below.modes], below.powers / power[:, None], _error(qam, below, power, quality, fit) / power
     )
 
 
@@ -96,15 +96,17 @@ def balanced(stack: Stack, qualities: Floats, needs_db: Floats, fit: Fit) -> Sta
         gaps, stride = tried[best], stride if best else stride // 2
 
 
-def _error(below: Stack, power: Floats, quality: Floats, fit: Fit) -> Floats:
+def _error(qam: int, below: Stack, power: Floats, quality: Floats, fit: Fit) -> Floats:
     """The equaliser's error once the passes have done what they can."""
-    start_db = 10 * np.log10(fit.own * power + fit.weaker * below.powers.sum(axis=1))
+    weaker = fit.weaker * below.powers.sum(axis=1)
     curves, rows = np.broadcast_to(quality, (len(power), len(UNKNOWN_DB))), np.arange(len(power))
-    unknown_db = start_db
-    for _ in range(3):
+    unknown_db = 10.0 * np.log10(fit.own * power + weaker)
+    for _ in range(4):
         place = np.interp(unknown_db, UNKNOWN_DB, np.arange(len(UNKNOWN_DB)))
         left = np.minimum(place.astype(int), len(UNKNOWN_DB) - 2)
         error_db = -(curves[rows, left] * (left + 1 - place) + curves[rows, left + 1] * (place - left))
+        clearness = power / (qam - 1) / 10 ** (error_db / 10)
+        start_db = 10 * np.log10(fit.own * power / (1 + fit.clear * np.minimum(clearness, 2) ** 3) + weaker)
         unknown_db = start_db + fit.pull * (error_db - start_db)
     return 10 ** (error_db / 10)
 

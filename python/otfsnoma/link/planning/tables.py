@@ -23,6 +23,7 @@ class Fit(NamedTuple):
     The equaliser's last passes work as if this variance of the symbols were still unknown:
     (own × the layer's power + weaker × that of the weaker layers)^(1 − pull) × (the error that is left)^pull.
 
+    clear:      how fast `own` falls as the layer's points stand clear of that error, as they do at high code rates.
     estimation: what is left of the error of a channel estimate from the pilots alone, as a factor.
     faint:      what is added to that factor at an SNR of 0 dB. It falls with the square of the noise.
     floor_db:   the link's own distortion, relative to the signal.
@@ -30,6 +31,7 @@ class Fit(NamedTuple):
     """
 
     own: float
+    clear: float
     weaker: float
     pull: float
     estimation: float
