@@ -30,7 +30,11 @@ def pixels(widget):
 
 
 def observe(app, graph):
-    stream_frames(app, graph)  # those that were under way
+    # On a busy machine the buffers may be full of frames that were made with the settings before.
+    sent = graph.throttle_1.nitems_written(0)
+    stream_frames(app, graph)
+    while min(meter.nitems_read(0) for meter in (graph.meter_1, graph.meter_2)) < sent:
+        stream_frames(app, graph)
     seen = {"ber": stream_frames(app, graph), "blue": int((pixels(graph) == (0, 0, 255)).all(axis=1).sum())}
     if hasattr(graph, "heat_map"):
         shifts, _, power = graph.heat_map.response()

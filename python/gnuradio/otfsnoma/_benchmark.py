@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import blocks, channels, digital, gr
 from otfsnoma.channel.profiles import PROFILES
 from otfsnoma.experiments.benchmark import PAPER, SNR_DB, Row, Trial, Workload, timed
-from otfsnoma.experiments.link_simulation import LinkScenario
+from otfsnoma.experiments.link_benchmark import CLASSIC, FAR, NEAR, UNIT, Signal, require_packets
 from otfsnoma.link import SAMPLES_PER_SYMBOL
 
 from ._errors import run
@@ -20,22 +20,22 @@ from .tdl_channel import tdl_channel
 
 _COMPLEX = gr.sizeof_gr_complex
 _RECEIVER_PASSES = 32
-_LINK_FRAMES, _LINK_PASSES = 64, 4
+LINK_PASSES = 4
 # Twice this packet size does not fit the buffers inside ofdm_tx.
 _OFDM_PACKETS, _OFDM_PACKET_BYTES = 300, 500
 
 
-def flowgraph_rows() -> Iterator[Row]:
+def detection_block_rows() -> Iterator[Row]:
     yield from map(_receiver_row, SNR_DB)
     yield _channel_row()
-    yield Row(
-        "packet receiver, user 2, two cores",
-        _packet_receiver(),
-        "ofdm_rx at QPSK",
-        _ofdm_rx(),
-        1,
-        "Msymbol/s",
-    )
+
+
+def link_block_rows() -> Iterator[Row]:
+    ofdm_rx = _ofdm_rx()
+    for signal, name, target in [(CLASSIC, "user 2", 2), (FAR, FAR.name, 2), (NEAR, NEAR.name, 1)]:
+        yield Row(
+            f"packet receiver, {name}, two cores", receiver_block(signal), "ofdm_rx at QPSK", ofdm_rx, target, UNIT
+        )
 
 
 def _run_chains(chains: Sequence[Sequence[Any]], items: float) -> float:
@@ -84,16 +84,13 @@ def _channel_row() -> Row:
     return Row("TDL-C channel block", ours, "selective_fading_model", theirs, 100)
 
 
-def _packet_receiver() -> Trial:
-    scenario = LinkScenario(SNR_DB[2])
-    radio = scenario.radio()
-    recording = np.concatenate([radio(sent.samples) for sent in scenario.transmissions(_LINK_FRAMES)])
-    samples = _looped(recording)
+def receiver_block(signal: Signal) -> Trial:
+    samples, symbols = _looped(signal.samples()), LINK_PASSES * len(signal.samples()) / SAMPLES_PER_SYMBOL
 
     def trial() -> float:
-        block = packet_receiver(scenario.symbol_rate, user=2, threads=2)
-        speed = _run_chains([[*samples(_LINK_PASSES), block]], _LINK_PASSES * len(recording) / SAMPLES_PER_SYMBOL)
-        _require_packets("the packet receiver", block.statistics()["packets_ok"], _LINK_PASSES * _LINK_FRAMES)
+        block = packet_receiver(signal.scenario.symbol_rate, signal.user, threads=2)
+        speed = _run_chains([[*samples(LINK_PASSES), block]], symbols)
+        signal.check(block.statistics()["packets_ok"], LINK_PASSES)
         return speed
 
     return trial
@@ -111,12 +108,7 @@ def _ofdm_rx() -> Trial:
     def trial() -> float:
         received = blocks.vector_sink_b()
         speed = _run_chains([[*samples(2), digital.ofdm_rx(bps_payload=2), received]], 2 * len(recording))
-        _require_packets("ofdm_rx", len(received.data()) // _OFDM_PACKET_BYTES, 2 * _OFDM_PACKETS)
+        require_packets("ofdm_rx", len(received.data()) // _OFDM_PACKET_BYTES, 2 * _OFDM_PACKETS)
         return speed
 
     return trial
-
-
-def _require_packets(name: str, received: int, sent: int) -> None:
-    if received < 0.95 * sent:
-        raise RuntimeError(f"{name} decoded {received} of {sent} packets, so its speed means nothing")

@@ -13,28 +13,32 @@ import os
 import platform
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from .. import _kernels
 from .._checks import integer
 from ..experiments import benchmark
+from ..experiments.link_benchmark import link_rows
 from ._output import Status, add_json_flag, print_json, print_table
 
 _FORMAT_VERSION = 1
+_GROUPS = ("detectors", "link")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--repeats", type=int, default=7, metavar="N", help="trials per figure (default: 7)")
+    parser.add_argument(
+        "--only", choices=_GROUPS, help="the rows of the detectors, or of the packet link and the commands"
+    )
     add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> Status:
     repeats = integer("--repeats", args.repeats, 1, 1000)
-    array_rows = itertools.chain(*map(benchmark.detection_rows, benchmark.SNR_DB), [benchmark.transmitter_row()])
     rows = []
-    for row in itertools.chain(array_rows, _flowgraph_rows()):
+    for row in itertools.chain.from_iterable(map(_rows, [args.only] if args.only else _GROUPS)):
         print(f"measuring {row.name} against {row.baseline_name}", file=sys.stderr)
         rows.append(row.measure(repeats))
     report = {
@@ -50,13 +54,19 @@ def run(args: argparse.Namespace) -> Status:
     return Status.DONE
 
 
-def _flowgraph_rows() -> Iterable[benchmark.Row]:
+def _rows(group: str) -> Iterator[benchmark.Row]:
+    if group == "detectors":
+        yield from itertools.chain.from_iterable(map(benchmark.detection_rows, benchmark.SNR_DB))
+    else:
+        yield from link_rows()
     try:
-        from gnuradio.otfsnoma._benchmark import flowgraph_rows
+        from gnuradio.otfsnoma._benchmark import detection_block_rows, link_block_rows
+
+        from ._command_rows import command_rows
     except ImportError as error:
         print(f"The rows that run in flowgraphs are left out: {error}", file=sys.stderr)
-        return []
-    return flowgraph_rows()
+        return
+    yield from detection_block_rows() if group == "detectors" else itertools.chain(link_block_rows(), command_rows())
 
 
 def _cpu_name() -> str:

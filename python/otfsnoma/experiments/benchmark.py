@@ -1,4 +1,4 @@
-"""The benchmark's rows that need no GNU Radio. docs/performance.md has the method."""
+"""How the benchmark measures, and its rows for the detectors. docs/performance.md has the method."""
 
 from __future__ import annotations
 
@@ -20,7 +20,6 @@ from threadpoolctl import threadpool_limits
 
 from ..channel.tdl import TdlChannel
 from ..detection.detect import Detection, detect
-from ..link import FRAME_SAMPLES, SAMPLES_PER_SYMBOL, Transmitter
 from ..presets import PRESETS
 from ..waveform.config import Config
 from ..waveform.modulation import modulate, remove_prefix, superpose
@@ -124,20 +123,6 @@ def detection_rows(user: int) -> Iterator[Row]:
     for name, doppler in [("the same taps", PAPER.doppler / 8), ("the same Doppler", PAPER.doppler)]:
         large = Workload(user, LARGE_GRID, 4, doppler).symbol_trial()
         yield Row(f"512×128 with {name}, user {user}", large, "64×16", work.symbol_trial(), 0.5, "Msymbol/s")
-
-
-def transmitter_row() -> Row:
-    transmitter, frames = Transmitter(), 100
-    packet = np.random.default_rng(0).bytes(transmitter.config.capacity(1))
-
-    def transmit() -> None:
-        for _ in range(frames):
-            transmitter.send(1, packet)
-            transmitter.send(2, packet)
-            transmitter.frame()
-
-    trial = timed(transmit, frames * FRAME_SAMPLES / SAMPLES_PER_SYMBOL)
-    return Row("packet transmitter", trial, "real time at 10 Msymbol/s", lambda: 10.0, 1, "Msymbol/s")
 
 
 def large_grid_megabytes() -> float | None:
