@@ -80,7 +80,7 @@ def best_alone(snr_db: int) -> float:
 
 def region() -> None:
     planner, (far, near) = Planner(), map(best_alone, REGION_SNR_DB)
-    configs = {}
+    configs: dict[LinkConfig, None] = {}
     for least in np.linspace(0, 1e6, 41):
         for min_rates in [least * far, 0], [0, least * near]:
             try:

@@ -31,7 +31,9 @@ LAYERS = {
 KERNEL_LAYERS = {"bindings": 4, "link": 3, "detection": 2, "channel": 1, "coding": 1, "core": 0}
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python-api.md", "docs/own-channel.md", "docs/impairments.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python-api.md", "docs/own-channel.md", "docs/impairments.md", "docs/planning.md"]
+)
 def test_the_python_on_a_page_runs(page, tmp_path):
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
     assert "assert" in code

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
@@ -126,7 +127,8 @@ class Planner:
         self.doppler = self.channel.doppler if doppler is None else number("doppler", doppler, 0)
         self.channel.check_doppler(self.doppler)
         air, symbol_rate = AIR_FORMATS[choice("numerology", numerology, PLANNED)], positive("symbol_rate", symbol_rate)
-        self._quality = ChannelQuality(self.channel, self.doppler, air, symbol_rate, checked_loss(target_loss))
+        with _one_thread():
+            self._quality = ChannelQuality(self.channel, self.doppler, air, symbol_rate, checked_loss(target_loss))
         self._modes = Modes(numerology, target_loss, symbol_rate, self._quality.spread_db)
 
     def plan(self, snr_db: Sequence[float], min_rates: Sequence[float] | None = None) -> Plan:
@@ -216,6 +218,15 @@ def checked_min_rates(min_rates: Sequence[float] | None, users: int) -> Floats:
     if len(rates) != users:
         raise ValueError(f"min_rates must have a value for each of the {users} users, not {len(rates)}")
     return rates
+
+
+def _one_thread() -> AbstractContextManager[object]:
+    """On a busy machine BLAS's threads wait for each other, and make the draws several times slower."""
+    try:
+        from threadpoolctl import threadpool_limits
+    except ImportError:  # an install by CMake may lack it
+        return nullcontext()
+    return threadpool_limits(1, "blas")
 
 
 def _per_user(name: str, values: Any, low: float, high: float) -> Floats:
