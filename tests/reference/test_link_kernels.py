@@ -1,0 +1,178 @@
+"""The packet receiver's kernels against their NumPy twins, on frames that went through the air."""
+
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from frames import gaussian
+from link_air import SAMPLE_RATE, fading, paths, stream
+from otfsnoma import RadioImpairments
+from otfsnoma._kernels import native
+from otfsnoma.link import LinkConfig, front_end
+from otfsnoma.link.air_format import AIR_FORMATS
+from otfsnoma.link.equaliser import SoftLayer
+from otfsnoma.link.frame_finder import FrameFinder
+from otfsnoma.link.preamble import HOP, KNOWN_STARTS, MATCHED, WINDOW
+from otfsnoma.link.pulse import matched_filters
+from otfsnoma.link.reports import Statistics
+from otfsnoma.reference.link import channel, demapper, preamble, samples
+from otfsnoma.reference.link.equaliser import equalise
+from otfsnoma.reference.link.estimation import Received
+from otfsnoma.reference.link.matched_filter import matched_filter
+from otfsnoma.reference.link.refinement import refine
+from otfsnoma.reference.link.synchronisation import synchronise
+
+pytestmark = pytest.mark.usefixtures("each_simd")
+
+CHANNELS = {
+    "fading": lambda: fading(20),
+    "weak": lambda: fading(0, seed=2),
+    "late echo": lambda: paths(30, [(0, 0, 1), (4.9e-6, 150, 0.3)]),
+    "early echo": lambda: paths(30, [(0, 100, 0.2), (4.9e-6, 0, 1)]),
+    "fast echo": lambda: paths(30, [(0, -2400, 1), (1.3e-6, 2400, 0.3)]),
+}
+
+
+@functools.cache
+def air_samples(numerology, kind):
+    radio = RadioImpairments(SAMPLE_RATE, frequency_offset=17e3, dc_offset=0.1j, iq_imbalance_db=-30)
+    return radio(CHANNELS[kind]()(np.pad(stream(LinkConfig(numerology=numerology), 1), (0, 4000))))
+
+
+def candidate(numerology, kind="fading"):
+    finder = FrameFinder(Statistics())
+    return next(each for each in finder.feed(air_samples(numerology, kind)) + finder.flush() if each.certain)
+
+
+def estimated(numerology):
+    at, air, _, raw = candidate(numerology)
+    return front_end.estimate(air, front_end.filter_frame(air, raw, at), at.frequency)
+
+
+def assert_close(found, twin, share):
+    assert np.linalg.norm(found - twin) <= share * np.linalg.norm(twin)
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_preamble_search(swapped):
+    tone = np.exp(0.7j * np.arange(WINDOW))
+    raw = (air_samples("vehicular", "fading")[400:][:WINDOW] + tone).astype(np.complex64)
+    raw[900:920] += 5
+    raw = raw.conj() if swapped else raw
+    kernel, scores, places = (
+        native.ChirpSearch(MATCHED, KNOWN_STARTS),
+        np.empty((2, 1, 24), "f"),
+        np.empty((2, 1, 24), "i"),
+    )
+    kernel.scan(raw[: HOP + 512], scores, places)
+    twin_scores, twin_places = preamble.scan(raw)
+    assert_allclose(scores[:, 0], twin_scores, rtol=1e-3)
+    assert places[:, 0].tolist() == twin_places.tolist() and scores.max() > 30
+
+    for frequency, most_shift in [(0.0, 128), (0.008, 8)]:
+        matches = np.empty((len(KNOWN_STARTS), 2), np.float32)
+        *twin, twin_matches = preamble.read(raw, frequency, swapped, most_shift)
+        assert_allclose(kernel.read(raw, frequency, swapped, most_shift, matches), twin, rtol=1e-3)
+        assert_allclose(matches, twin_matches, atol=1e-2)
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+@pytest.mark.parametrize("kind", ["fading", "late echo"])
+def test_matched_filter(kind, swapped):
+    at, air, _, raw = candidate("short", kind)
+    raw = raw.conj() if swapped else raw
+    twin = matched_filter(matched_filters(), raw, at.frequency, swapped)
+    assert_close(front_end.filter_frame(air, raw, at._replace(swapped=swapped)), twin, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("numerology", "kind", "burst"),
+    [
+        *((numerology, "fading", None) for numerology in AIR_FORMATS),
+        *(("vehicular", kind, None) for kind in list(CHANNELS)[1:]),
+        ("classic", "fading", "unknown"),
+        ("classic", "fading", "known"),
+    ],
+)
+def test_channel_estimate(numerology, kind, burst):
+    at, air, _, raw = candidate(numerology, kind)
+    symbols = front_end.filter_frame(air, raw, at)
+    bursts = np.zeros(len(symbols), np.float32)
+    if burst:
+        symbols[2000:2400] += 2 * gaussian(np.random.default_rng(0), 400)
+        bursts[2000:2400] = 4 * (burst == "known")
+    frame = front_end.estimate(air, symbols, at.frequency, bursts if burst == "known" else None)
+    twin, centre = synchronise(Received(air, symbols, bursts, at.frequency))
+    assert frame.lead == twin.lead
+    assert frame.frequency == pytest.approx(twin.frequency + centre, abs=1e-8)
+    assert_allclose([frame.noise, frame.error], [twin.noise, twin.error], rtol=2e-3)
+    for found, expected in zip((frame.body, frame.knots), twin.write(centre), strict=True):
+        assert_close(found, expected, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("numerology", "known", "weighted"), [("classic", 0, False), ("short", 44, True), ("extreme", 5, True)]
+)
+def test_equaliser(numerology, known, weighted):
+    frame, rng = estimated(numerology), np.random.default_rng(0)
+    air, taps = frame.air, range(2, frame.air.period - 1)
+    believed = gaussian(rng, air.body_length).astype(np.complex64)
+    weights = rng.random(air.body_length, np.float32) if weighted else None
+    change, traces = np.empty((air.blocks, air.block_length - known), np.complex64), np.empty(air.blocks, np.float32)
+    front_end.kernels(air).equalise(frame, taps, believed, weights, 0.05, change, traces)
+    knots = frame.knots * np.isin(range(air.period), taps)
+    twin = equalise(air, frame.body, knots, believed, weights if weighted else np.ones(air.body_length), 0.05, known)
+    assert_close(change, twin[0], 1e-4)
+    assert traces.sum() == pytest.approx(twin[1].sum(), rel=0.06)
+
+
+@pytest.mark.parametrize("numerology", ["vehicular", "short"])
+def test_residual_and_refinement(numerology):
+    frame, rng = estimated(numerology), np.random.default_rng(0)
+    air, knots = frame.air, frame.knots * np.isin(range(frame.air.period), frame.taps)
+    believed = gaussian(rng, air.body_length).astype(np.complex64)
+    frame.body = (channel.apply(air, 1.1 * knots, believed) + 0.1 * gaussian(rng, air.body_length)).astype("F")
+    assert_close(frame.residual(believed), frame.body - channel.apply(air, knots, believed), 1e-4)
+
+    precision, refined = 100 * rng.random(air.body_length, np.float32), np.empty_like(frame.knots)
+    precision[800:1300] /= 100
+    error = front_end.kernels(air).refine(frame, believed, precision, refined)
+    twin, twin_error = refine(air, frame.body, knots, believed, precision)
+    assert_close(refined, twin, 1e-3)
+    assert error == pytest.approx(twin_error, rel=2e-3)
+
+
+@given(st.lists(st.tuples(st.sampled_from([4, 16, 64]), st.booleans()), min_size=1, max_size=3), st.integers(1, 40))
+def test_demapper(users, vectors):
+    rng, count, mse = np.random.default_rng(0), 8 * vectors, 0.3
+    values, layers = rng.uniform(-1, 1, count).astype(np.float32), []
+    for index, (qam, has_priors) in enumerate(users):
+        priors = rng.standard_normal(count * (qam.bit_length() // 2), np.float32) if has_priors else None
+        layers.append(SoftLayer(qam, 0.7 * 0.3**index, priors))
+    means, (twin, *summary) = np.empty(count, np.float32), demapper.means(values, mse, layers)
+    assert_allclose(native.demap(layers, -1, values, mse, means), summary, rtol=1e-3)
+    assert_allclose(means, twin, atol=1e-4)
+    for index in range(len(layers)):
+        twin = demapper.ratios(values, mse, layers, index)
+        information, _ = native.demap(layers, index, values, mse, ratios := np.empty(len(twin), np.float32))
+        assert_allclose(ratios, twin, atol=1e-3)
+        entropy = np.mean(np.logaddexp(0, twin) - twin / (1 + np.exp(-twin))) / np.log(2)
+        assert information == pytest.approx(1 - entropy, abs=0.025)
+
+
+@given(st.lists(st.tuples(st.floats(width=32), st.floats(width=32)), min_size=1, max_size=40))
+def test_bad_samples(pairs):
+    raw = np.array(pairs, np.float32).view(np.complex64).ravel()
+    twin, bad = samples.copy_valid(raw)
+    assert native.copy_valid(raw, out := np.empty_like(raw)) == bad
+    assert out.tolist() == twin.tolist()
+
+
+@given(st.floats(0.1, 400), st.floats(-50, 50))
+def test_clipping(deviation, offset):
+    values = np.random.default_rng(0).normal(offset, deviation, 4096).round().clip(-128, 127).astype(np.float32)
+    assert native.count_clipped(values) == samples.count_clipped(values)
