@@ -26,7 +26,7 @@ def test_a_row_gives_medians_and_leaves_out_its_warm_up():
 def test_the_command_reports_every_row(capsys):
     assert cli.main(["bench", "--repeats", "1", "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
-    assert (report["format_version"], report["simd"], len(report["rows"])) == (1, _kernels.SIMD, 30)
+    assert (report["format_version"], report["simd"], len(report["rows"])) == (1, _kernels.SIMD, 29)
     for row in report["rows"]:
         assert row["ratio"] == pytest.approx(row["speed"] / row["baseline_speed"])
     assert report["large_grid_megabytes"] < 300

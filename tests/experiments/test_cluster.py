@@ -10,7 +10,7 @@ import time
 import pytest
 
 from otfsnoma.cli import main
-from otfsnoma.experiments import Results, Sweep, simulate, tally, workers
+from otfsnoma.experiments import LinkSweep, Results, Sweep, simulate, simulate_link, tally, workers
 
 distributed = pytest.importorskip("distributed")
 
@@ -106,3 +106,8 @@ def test_an_absent_scheduler_is_named(tmp_path, monkeypatch):
         unheard.bind(("127.0.0.1", 0))
         simulate(Sweep(10), tmp_path / "run.json", scheduler=f"tcp://127.0.0.1:{unheard.getsockname()[1]}")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_packet_link_gives_the_same_counts_on_a_cluster(cluster):
+    sweep = LinkSweep([3, 6], numerology="short", qam=(4,), comparisons="told", max_frames=30)
+    assert simulate_link(sweep, scheduler=cluster[0].scheduler.address).rows == simulate_link(sweep, workers=1).rows

@@ -21,6 +21,7 @@ from ._packages import explained
 _COMMANDS = {
     "demo": "stream two payloads through the paper's link",
     "ser": "measure error rates by Monte Carlo",
+    "per": "measure the packet link's loss and delivered bits by Monte Carlo",
     "figures": "draw the paper's result figures",
     "plan": "choose each user's QAM, code rate and power",
     "tx": "send files or datagrams to a recording or a radio",

@@ -25,6 +25,11 @@ def add_preset_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--preset", choices=PRESETS, default="paper", help="frame and channel (default: paper)")
 
 
+def add_out_flag(parser: argparse.ArgumentParser) -> None:
+    out = "write NAME.json, .csv, .png and .pdf; given a folder, the name is made from the parameters"
+    parser.add_argument("--out", metavar="NAME", help=f"{out} (default: {DEFAULT_FOLDER}/)")
+
+
 def add_run_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="fixes data, fading and noise (default: 0)")
     where = parser.add_mutually_exclusive_group()
@@ -72,7 +77,9 @@ def result_paths(out: str | None, command: str, parameters: dict[str, Any]) -> l
 def rate_text(row: dict[str, Any], rate: str) -> str:
     """A rate with its interval."""
     numbers = (row[rate + part] for part in ("", "_low", "_high"))
-    value, low, high = (f"{number:.1e}".replace("e-0", "e-") if number else "0" for number in numbers)
+    value, low, high = (
+        f"{number:.1e}".replace("e-0", "e-").removesuffix("e+00") if number else "0" for number in numbers
+    )
     return f"{value} ({low},{high})"
 
 

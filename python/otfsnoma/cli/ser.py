@@ -31,7 +31,7 @@ from ..waveform.config import GUARDS
 from ._channel import add_channel_flags, channel_model
 from ._output import Status, print_json, print_table
 from ._runs import (
-    DEFAULT_FOLDER,
+    add_out_flag,
     add_preset_flag,
     add_run_flags,
     count,
@@ -61,8 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     target = "stop a point once every curve has N frames in error; 0 never stops early (default: 1000)"
     add("--frame-errors", type=count, metavar="N", help=target)
     add("--max-frames", type=count, metavar="N", help="the most frames at a point (default: 10000)")
-    out = "write NAME.json, .csv, .png and .pdf; given a folder, the name is made from the parameters"
-    add("--out", metavar="NAME", help=f"{out} (default: {DEFAULT_FOLDER}/)")
+    add_out_flag(parser)
     add("--plot", choices=("ser", "ber"), default="ser", help="the rate to plot (default: ser)")
     add("--target-ser", type=float, default=1e-3, metavar="SER", help="report the SNR at it (default: 1e-3)")
     add_preset_flag(parser)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,20 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import oaconvolve
 
 from ..channel.impairments import RadioImpairments
-from ..channel.tdl import TdlChannel
+from ..channel.model import ChannelModel
+from ..channel.stream import Channel
 from ..link.air_format import AIR_FORMATS, FRAME_SAMPLES, SAMPLES_PER_SYMBOL, SIGNAL_POWER, AirFormat
 from ..link.config import LinkConfig
 from ..link.frame_decoder import decode_frame
 from ..link.front_end import Frame, knot_times
 from ..link.payload import Settings
-from ..link.pulse import PULSE
+from ..link.pulse import FILTER_REACH, PULSE, matched_filters
 from ..link.receiver import MAX_LIVE_ROUNDS, MAX_LIVE_STEPS, Receiver
 from ..link.transmitter import Transmitter
 
 _BACK_OFF_DB = 15.0
-# The told receiver's taps begin this many symbols before the first path.
+# The told receiver's taps begin at most this many symbols before the first path.
 _TRUE_LEAD = 6
 
 
@@ -36,16 +39,19 @@ class Transmission(NamedTuple):
 
 @dataclass(frozen=True)
 class LinkScenario:
-    """A stream of frames that each carry one whole packet per user, over TDL-C. `snr_db` is in one symbol rate."""
+    """A stream of frames that each carry one whole packet per user. `snr_db` is in one symbol rate."""
 
     snr_db: float
     symbol_rate: float = 2e6
     doppler: float = 1000.0
     config: LinkConfig = field(default_factory=LinkConfig)
     seed: int = 0
+    model: ChannelModel = field(default_factory=ChannelModel)
+    detector: str = "rz"
+    impaired: bool = True
 
-    def channel(self) -> TdlChannel:
-        return TdlChannel(
+    def channel(self) -> Channel:
+        return self.model.build(
             SAMPLES_PER_SYMBOL * self.symbol_rate,
             doppler=self.doppler,
             snr_db=self.snr_db - 10 * math.log10(SAMPLES_PER_SYMBOL),
@@ -56,11 +62,13 @@ class LinkScenario:
 
     def radio(self) -> RadioImpairments:
         """Every impairment at the limit that the receiver is built for. The seed picks the offsets' signs."""
+        if not self.impaired:
+            return RadioImpairments(SAMPLES_PER_SYMBOL * self.symbol_rate)
         level = 10 ** (-_BACK_OFF_DB / 20)
         return RadioImpairments(
             SAMPLES_PER_SYMBOL * self.symbol_rate,
             gain_db=20 * math.log10(level / math.sqrt(SIGNAL_POWER)),
-            frequency_offset=30e3 * (-1) ** self.seed,
+            frequency_offset=min(30e3, self.symbol_rate / 10) * (-1) ** self.seed,
             clock_offset_ppm=20 * (-1) ** (self.seed // 2),
             dc_offset=level * (0.6 + 0.8j),
             iq_imbalance_db=-35,
@@ -80,7 +88,7 @@ class LinkScenario:
 
     def losses(self, frames: int, user: int) -> int:
         """How many packets the real receiver loses, behind the imperfect radio."""
-        radio, receiver = self.radio(), Receiver(self.symbol_rate, user)
+        radio, receiver = self.radio(), Receiver(self.symbol_rate, user, self.detector)
         receiver.feed(radio(self.channel()(np.zeros(1 + 997 * self.seed % FRAME_SAMPLES))))
         missing: set[bytes] = set()
         for packets, samples, _ in self.transmissions(frames):
@@ -90,32 +98,37 @@ class LinkScenario:
                     missing.remove(packet)  # raises if one that was never sent is delivered
         return len(missing)
 
+    def true_frames(self, frames: int) -> Iterator[Frame]:
+        """The same fading and noise behind a perfect radio, with the true timing, taps and noise variance."""
+        air, channel = AIR_FORMATS[self.config.numerology], self.channel()
+        for frame, following in itertools.pairwise(self.transmissions(frames, with_taps=True)):
+            yield _truth(air, channel, frame, following)
+
+    def fails_when_told(self, frame: Frame, user: int) -> bool:
+        return decode_frame(frame, Settings(user, self.detector, MAX_LIVE_ROUNDS, MAX_LIVE_STEPS)).failed
+
     def losses_when_told(self, frames: int, user: int) -> int:
-        """The same for the same fading and noise, with a perfect radio and the true timing, taps and noise."""
-        settings, channel = Settings(user, "rz", MAX_LIVE_ROUNDS, MAX_LIVE_STEPS), self.channel()
-        lost, previous = 0, None
-        for current in self.transmissions(frames, with_taps=True):
-            if previous is not None:
-                truth = _truth(AIR_FORMATS[self.config.numerology], channel, previous, current)
-                lost += decode_frame(truth, settings).failed
-            previous = current
-        return lost
+        return sum(self.fails_when_told(frame, user) for frame in self.true_frames(frames))
 
 
-def _truth(air: AirFormat, channel: TdlChannel, frame: Transmission, following: Transmission) -> Frame:
-    """A frame's symbols at the better sampling phase, and the symbol-spaced taps that they went through."""
+def _truth(air: AirFormat, channel: Channel, frame: Transmission, following: Transmission) -> Frame:
+    """A frame's symbols at the best sampling time, and the symbol-spaced taps that they went through."""
     assert frame.taps is not None and following.taps is not None
-    step, reach = SAMPLES_PER_SYMBOL, len(PULSE) // 2
-    filtered = np.correlate(np.concatenate([frame.samples, following.samples[: 8 * reach]]), PULSE)
-    first = step * (len(air.preamble) - _TRUE_LEAD) + channel.latency
-    phase = max(range(step), key=lambda phase: np.sum(abs(filtered[first + phase :: step]) ** 2))
-    symbols = filtered[first + phase :: step][: air.body_length]
+    step, filters = SAMPLES_PER_SYMBOL, matched_filters().transpose(0, 2, 1).reshape(len(matched_filters()), -1)
+    middle, lead = step * (FILTER_REACH - 1), min(_TRUE_LEAD, air.period // 4)
+    first = step * (len(air.preamble) - lead) + channel.latency + len(PULSE) // 2 - middle
 
-    times = first + phase + reach + step * knot_times(air)
+    times = first + middle + step * knot_times(air)
     inside = times < air.frame_samples
     later = np.minimum(times[~inside] - air.frame_samples, len(following.taps) - 1)
     paths = np.concatenate([frame.taps[times[inside]], following.taps[later]])
-    lags = step * (np.arange(air.period) - _TRUE_LEAD) + channel.latency + phase - np.arange(channel.length)[:, None]
-    both_pulses = np.interp(lags, np.arange(-2 * reach, 2 * reach + 1), np.convolve(PULSE, PULSE), 0, 0)
-    knots = np.einsum("tk,kl->tl", paths, both_pulses) * math.sqrt(step * SIGNAL_POWER)
-    return Frame(air, symbols.astype(np.complex64), knots.astype(np.complex64), channel.noise_variance)
+    lags = first + step * (np.arange(air.period) - len(air.preamble)) - np.arange(channel.length)[:, None]
+    known = np.arange(1 - filters.shape[1], len(PULSE))
+    both_pulses = np.array([np.interp(lags, known, np.correlate(PULSE, taps, "full"), 0, 0) for taps in filters])
+    best = np.sum(abs(np.einsum("tk,pkl->ptl", paths[::8], both_pulses)) ** 2, axis=(1, 2)).argmax()
+    knots = np.einsum("tk,kl->tl", paths, both_pulses[best]) * math.sqrt(step * SIGNAL_POWER)
+
+    samples = np.concatenate([frame.samples, following.samples, np.zeros(channel.latency, np.complex64)])
+    symbols = oaconvolve(samples[first:], filters[best, ::-1], "valid")[::step][: air.body_length]
+    noise = channel.noise_variance * float(np.sum(filters[best] ** 2))
+    return Frame(air, symbols.astype(np.complex64), knots.astype(np.complex64), noise)

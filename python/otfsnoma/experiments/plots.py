@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import itertools
 import math
+import textwrap
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -46,6 +47,25 @@ SYMBOL_ERRORS = Scheme(
         "ofdm": ("#777777", "*:"),
     },
 )
+PACKET_LOSS = Scheme(
+    {"snr_db": SYMBOL_ERRORS.axes["snr_db"], "doppler": SYMBOL_ERRORS.axes["doppler"]},
+    {
+        "numerology": "{}",
+        "user": "user {}",
+        "qam": "{}-QAM",
+        "code_rate": "rate {}",
+        "power": "power {}",
+        "doppler": "{} Hz",
+        "snr_db": "{} dB",
+    },
+    {
+        "link": ("#0072B2", "o-"),
+        "told": ("#56B4E9", "s--"),
+        "outage": ("black", ".--"),
+        "time-sharing": ("#E69F00", "+-."),
+        "ofdm": ("#777777", "*:"),
+    },
+)
 _SPARE_STYLES = ("#882255", "P-"), ("#332288", "X-"), ("#999933", "p-"), ("#44AA99", "h-"), ("#AA4499", "<-")
 
 
@@ -60,7 +80,7 @@ def grouped(rows: Iterable[Row], columns: Sequence[str]) -> dict[Key, list[Row]]
 def describe(value: Any) -> str:
     """A number or a name, or one for each user, in short."""
     if isinstance(value, tuple):
-        return "/".join(item if isinstance(item, str) else f"{item:.4g}" for item in value)
+        return " + ".join(value) if isinstance(value[0], str) else "/".join(f"{item:.4g}" for item in value)
     return value if isinstance(value, str) else f"{value:g}"
 
 
@@ -85,10 +105,28 @@ def error_rates(
     figure, axes = _panels(min(len(panels), MAX_PANELS))
     for panel, (key, members) in zip(axes, panels, strict=False):
         _draw_curves(panel, members, x, rate, scheme)
-        panel.set(title=title(key, scheme), xlabel=scheme.axes[x], ylabel=label)
-    frames = " to ".join(f"{n:,}" for n in sorted({f(row["frames"] for row in rows) for f in (min, max)}))
-    note = f"{frames} frames per point. Bars: {CONFIDENCE:.0%} intervals. Points with no errors are left out."
-    figure.supxlabel("\n".join([note, " ".join(remarks)]).strip(), fontsize="small", color="#555555")
+        panel.set(title=textwrap.fill(title(key, scheme), 60), xlabel=scheme.axes[x], ylabel=label)
+    _footnote(figure, rows, f"Bars: {CONFIDENCE:.0%} intervals. Points with no errors are left out.", remarks)
+    return figure
+
+
+def delivered_bits(rows: list[Row], remarks: Sequence[str]) -> Figure:
+    """The column `bits` of the packet link, with a panel for each user and a line for each mode and curve."""
+    x, _ = layout(rows, PACKET_LOSS)
+    varying = [name for name in PACKET_LOSS.titles if name not in (x, "user") and len(grouped(rows, [name])) > 1]
+    users = grouped(rows, [name for name in PACKET_LOSS.titles if name not in (x, *varying)])
+    figure, axes = _panels(len(users))
+    for panel, (key, members) in zip(axes, users.items(), strict=True):
+        for index, (mode, curves) in enumerate(grouped(members, varying).items()):
+            for line in grouped(curves, ["curve"]).values():
+                name, bits = line[0]["curve"], [math.nan if row["bits"] is None else row["bits"] for row in line]
+                colour, style = PACKET_LOSS.styles[name]
+                label = f"{name}: {title(mode, PACKET_LOSS)}" if mode else name
+                panel.plot([row[x] for row in line], bits, style, color=f"C{index}" if mode else colour, label=label)
+        panel.set(title=textwrap.fill(title(key, PACKET_LOSS), 60), xlabel=PACKET_LOSS.axes[x], yscale="linear")
+        panel.set_ylabel("Delivered bits per symbol")
+        panel.legend(fontsize="x-small")
+    _footnote(figure, rows, "", remarks)
     return figure
 
 
@@ -125,6 +163,13 @@ def _panels(count: int) -> tuple[Figure, list[Any]]:
     for panel in axes:
         panel.grid(alpha=0.3)
     return figure, axes
+
+
+def _footnote(figure: Figure, rows: list[Row], note: str, remarks: Sequence[str]) -> None:
+    frames = " to ".join(f"{n:,}" for n in sorted({f(row["frames"] for row in rows) for f in (min, max)}))
+    figure.supxlabel(
+        f"{frames} frames per point. {note}\n{' '.join(remarks)}".strip(), fontsize="small", color="#555555"
+    )
 
 
 def _draw_curves(panel: Any, rows: list[Row], x: str, rate: str, scheme: Scheme) -> None:

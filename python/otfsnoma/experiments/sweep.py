@@ -125,19 +125,19 @@ class Sweep:
             guard=_given(guard, base.config.guard),
         )
         rate = positive("sample_rate", _given(sample_rate, base.sample_rate))
-        orders = _per_user_axis("qam", _given(qam, base.config.qam), lambda name, x: integer(name, x, 1))
+        orders = per_user_axis("qam", _given(qam, base.config.qam), lambda name, x: integer(name, x, 1))
         fewest_users = min(len(Config(qam=order).qam) for order in orders)
         if profile is None and paths is None and response is None:
             profile = base.profile
         model = ChannelModel(profile, _given(delay_spread, base.delay_spread), paths, response)
         vars(self).update(
-            snr_db=_axis("snr_db", snr_db, number, -100, 150),
-            doppler=_axis("doppler", _given(doppler, model.doppler), number, 0, rate / 2),
+            snr_db=axis("snr_db", snr_db, number, -100, 150),
+            doppler=axis("doppler", _given(doppler, model.doppler), number, 0, rate / 2),
             qam=orders,
-            power=None if power is None else _per_user_axis("power", power, positive),
-            users=None if users is None else _axis("users", users, integer, 1, fewest_users),
-            detectors=detector_names(_listed(detectors)),
-            comparisons=_names("comparisons", comparisons, COMPARISONS),
+            power=None if power is None else per_user_axis("power", power, positive),
+            users=None if users is None else axis("users", users, integer, 1, fewest_users),
+            detectors=detector_names(listed(detectors)),
+            comparisons=names_of("comparisons", comparisons, COMPARISONS),
             frame_errors=None if frame_errors is None else integer("frame_errors", frame_errors, 1),
             max_frames=integer("max_frames", max_frames, 1, MAX_FRAMES),
             seed=integer("seed", seed, 0),
@@ -217,7 +217,7 @@ def _given(value: T | None, default: T) -> T:
     return default if value is None else value
 
 
-def _listed(values: Any) -> list[Any]:
+def listed(values: Any) -> list[Any]:
     if isinstance(values, np.ndarray):
         values = values.tolist()
     if isinstance(values, str) or callable(values) or not isinstance(values, Iterable):
@@ -225,21 +225,21 @@ def _listed(values: Any) -> list[Any]:
     return list(itertools.islice(values, MAX_POINTS + 1))
 
 
-def _axis(name: str, values: Any, check: Callable[..., Any], *limits: float) -> tuple[Any, ...]:
+def axis(name: str, values: Any, check: Callable[..., Any], *limits: float) -> tuple[Any, ...]:
     """The checked values in rising order, each once."""
-    checked = {check(name, value, *limits) for value in _listed(values)}
+    checked = {check(name, value, *limits) for value in listed(values)}
     if not checked:
         raise ValueError(f"{name} must hold at least one value")
     return tuple(sorted(checked))
 
 
-def _per_user_axis(name: str, values: Any, check: Callable[[str, Any], Any]) -> tuple[Any, ...]:
-    entries = _listed(values)
+def per_user_axis(name: str, values: Any, check: Callable[[str, Any], Any]) -> tuple[Any, ...]:
+    entries = listed(values)
     if not any(isinstance(entry, Iterable) for entry in entries):
         entries = [entries]
-    return _axis(name, entries, lambda _, entry: tuple(check(name, value) for value in _listed(entry)))
+    return axis(name, entries, lambda _, entry: tuple(check(name, value) for value in listed(entry)))
 
 
-def _names(name: str, values: Any, options: Sequence[str]) -> tuple[str, ...]:
-    chosen = {choice(name, value, options) for value in _listed(values)}
+def names_of(name: str, values: Any, options: Sequence[str]) -> tuple[str, ...]:
+    chosen = {choice(name, value, options) for value in listed(values)}
     return tuple(option for option in options if option in chosen)

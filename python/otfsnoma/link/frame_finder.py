@@ -34,7 +34,7 @@ from .sample_buffer import LEAD_IN, SampleBuffer
 _MOST_MISSES = 2
 # To search a window takes this many samples from its start, as the next window is needed too.
 _LOOK_AHEAD = HOP + WINDOW
-# The windows that are searched at once. The least keeps a lone short frame from waiting; the most fills the lanes.
+# The windows that are searched at once. The least keeps a lone short frame from waiting; the most limits waste.
 _LEAST_WINDOWS, _MOST_WINDOWS = 2, 15
 # A search goes on from here, so that a preamble's second chirp is not taken for another's first.
 _PAST_CHIRPS = 3 * CHIRP_SAMPLES // 2

@@ -1,0 +1,133 @@
+"""Measure the packet link's loss and delivered bits from raw IQ, by Monte Carlo with 95% intervals.
+
+Every combination of numerology, QAM, code rate, power, user, Doppler and SNR is a point. Each frame is a burst
+with one full packet for each user, through a channel of its own. "bits" are delivered packet bits per symbol of
+air time. The results go to a table and to JSON, CSV, PNG and PDF files. Ctrl-C keeps the work so far, and the
+same command resumes it.
+
+Examples:
+  otfsnoma per --snr 2:8:1 --qam 4 --compare told outage
+  otfsnoma per --snr 6:22:2 --qam 4 16 --power 0.85 0.15 --compare time-sharing ofdm --plot bits
+  otfsnoma per --snr 20 --qam 16 --code-rate 3/4 --profile EVA --doppler 500:2500:500
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import Any
+
+from .._checks import number, positive
+from ..channel.tdl import doppler_shift
+from ..detection.methods import DETECTORS
+from ..experiments import LINK_COMPARISONS, LinkResults, LinkSweep, simulate_link
+from ..experiments.link_results import LINE_COLUMNS, as_document
+from ..experiments.plots import PACKET_LOSS, describe, grouped, layout, title
+from ..experiments.storage import check_unclaimed
+from ..link import NUMEROLOGIES
+from ._channel import add_channel_flags, channel_model
+from ._link import above_zero
+from ._output import Status, print_json, print_table
+from ._runs import (
+    add_out_flag,
+    add_run_flags,
+    count,
+    crossing_text,
+    joined,
+    number_range,
+    rate_text,
+    result_paths,
+    resumable,
+)
+
+_PASSED_ON = "numerology qam code_rate power users symbol_rate detector impairments time_shares max_frames seed"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("sweep", "SNR, Doppler and speed take values and START:STOP:STEP ranges.")
+    add, motion = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    values: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    per_user: dict[str, Any] = {"nargs": "+", "action": "append"}
+    add("--snr", **values, type=number_range, metavar="DB", help="in one symbol rate (default: 0:25:5)")
+    motion("--doppler", **values, type=number_range, metavar="HZ", help="maximum shift (default: the channel's own)")
+    motion("--speed", **values, type=number_range, metavar="KM/H", help="at 5.9 GHz")
+    add(
+        "--numerology",
+        **values,
+        choices=NUMEROLOGIES,
+        metavar="NAME",
+        help=f"{', '.join(NUMEROLOGIES)} (default: vehicular)",
+    )
+    add("--qam", **per_user, type=int, metavar="ORDER", help="one for each user; repeat to sweep (default: 4 4)")
+    add("--code-rate", **per_user, metavar="RATE", help="for all users or for each; repeat to sweep (default: 1/2)")
+    add("--power", **per_user, type=float, metavar="SHARE", help="as --qam (default: users 15 dB apart)")
+    add("--user", **values, type=int, dest="users", metavar="USER", help="whom to measure (default: all)")
+    add("--compare", **values, choices=(*LINK_COMPARISONS, "all"), metavar="NAME",
+        help="told (given the true channel), outage (the limit), time-sharing, ofdm (also told) or all")  # fmt: skip
+    add("--time-share", nargs="+", type=float, dest="time_shares", metavar="SHARE", help="each user's (default: equal)")
+    add_channel_flags(parser)
+
+    add = parser.add_argument
+    add("--symbol-rate", type=above_zero, metavar="HZ", help="default: 2e6")
+    add("--detector", choices=DETECTORS, metavar="NAME", help="for the numerology classic (default: rz)")
+    add("--perfect-radios", action="store_false", dest="impairments", help="no offsets, IQ image or converter")
+    target = "stop a point once every curve has lost N packets; 0 never stops early (default: 100)"
+    add("--frame-errors", type=count, default=100, metavar="N", help=target)
+    add("--max-frames", type=count, metavar="N", help="the most frames at a point (default: 1000)")
+    add_out_flag(parser)
+    add("--plot", choices=("loss", "bits"), default="loss", help="what to plot (default: loss)")
+    add("--target-loss", type=float, default=0.1, metavar="LOSS", help="report the SNR at it (default: 0.1)")
+    add_run_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    sweep = _sweep(args)
+    number("--target-loss", positive("--target-loss", args.target_loss), 0, 1)
+    record, *others = paths = result_paths(args.out, "per", sweep.parameters())
+    check_unclaimed(record, others)
+    with resumable(record):
+        results = simulate_link(sweep, record, workers=args.workers, scheduler=args.scheduler, progress=not args.quiet)
+    for path in others:
+        results.save(path, args.plot)
+    if args.json:
+        crossings = {"target_loss": args.target_loss, "snr_at_target": results.snr_at(args.target_loss)}
+        print_json({**as_document(results), **crossings, "files": list(map(str, paths))})
+    else:
+        _print_tables(results, args.target_loss)
+        print(f"Wrote {record}, and {', '.join(path.suffix for path in others)} beside it.", file=sys.stderr)
+    return Status.DONE
+
+
+def _sweep(args: argparse.Namespace) -> LinkSweep:
+    given = {name: value for name in _PASSED_ON.split() if (value := getattr(args, name)) is not None}
+    doppler = (
+        [doppler_shift(speed, 5.9e9) for speed in joined(args.speed)]
+        if args.speed
+        else args.doppler and joined(args.doppler)
+    )
+    comparisons = LINK_COMPARISONS if "all" in (args.compare or ()) else args.compare or ()
+    snr_db = joined(args.snr or [number_range("0:25:5")])
+    return LinkSweep(
+        snr_db,
+        doppler,
+        comparisons=comparisons,
+        frame_errors=args.frame_errors or None,
+        **vars(channel_model(args)),
+        **given,
+    )
+
+
+def _print_tables(results: LinkResults, target: float) -> None:
+    """A table for each of the plot's panels, with the SNRs at which its curves reach the target."""
+    x, panels = layout(results.rows, PACKET_LOSS)
+    for key, rows in panels.items():
+        print(title(key, PACKET_LOSS))
+        cells = (
+            [describe(row[x]), row["curve"], row["frames"], rate_text(row, "loss"), f"{row['bits']:.3f}"]
+            for row in rows
+        )
+        print_table(["dB" if x == "snr_db" else "Hz", "curve", "frames", "loss (95%)", "bits"], cells)
+        for line in grouped(rows, LINE_COLUMNS).values():
+            if text := crossing_text(line, "loss", target):
+                print(f"Loss {target:g}, {line[0]['curve']}: {text}")
+        print()

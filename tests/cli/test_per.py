@@ -1,0 +1,54 @@
+import json
+
+import pytest
+
+from otfsnoma import link
+from otfsnoma.cli import main
+from otfsnoma.experiments import LinkResults
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def per(flags):
+    return main(["per", "--workers=1", "--quiet", *flags.split()])
+
+
+@pytest.mark.parametrize("plot", ["loss", "bits"])
+def test_table_and_files(plot, tmp_path, capsys):
+    assert (
+        per(f"--snr -5 25 --qam 4 --numerology short classic --compare outage --max-frames 3 --plot {plot} --out a")
+        == 0
+    )
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "a.json", "a.pdf", "a.png"]
+    lines = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("25 ")]
+    assert [(line[1], line[3], line[-1]) for line in lines[::2]] == [("link", "0", "0.642"), ("link", "0", "0.386")]
+    assert LinkResults.load("a.json").sweep.numerology == ("classic", "short")
+
+
+def test_the_planners_flags_run_and_its_prediction_holds_within_1_db(capsys):
+    plan = link.Planner("EVA", 500, target_loss=0.1).plan([9, 24])
+    mode = "--qam {} {} --code-rate {} {} --power {} {}".format(
+        *plan.config.qam, *plan.config.code_rate, *plan.config.power
+    )
+    for user, needed in enumerate(plan.needed_snr_db, 1):
+        point = f"--profile EVA --doppler 500 --user {user} --snr {needed - 1} {needed + 1}"
+        assert per(f"{mode} {point} --max-frames 80 --json") == 0
+        report = json.loads(capsys.readouterr().out)
+        assert (report["format"], report["format_version"], report["complete"]) == ("otfsnoma-per", 1, True)
+        assert report["rows"][0]["loss"] > 0.1 > report["rows"][1]["loss"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--code-rate 1/4 --numerology classic", "another numerology"),
+        ("--target-loss 2", "--target-loss"),
+        ("--user 3", "users"),
+    ],
+)
+def test_bad_flags_are_refused_before_anything_is_written(flags, message, tmp_path, capsys):
+    assert per(flags) == 2
+    assert message in capsys.readouterr().err and not list(tmp_path.iterdir())
