@@ -4,6 +4,8 @@
 
 #include <pybind11/pybind11.h>
 
+#include <atomic>
+#include <chrono>
 #include <complex>
 #include <initializer_list>
 #include <optional>
@@ -40,11 +42,25 @@ class Unlocked {
 public:
     // For a few `values` the lock is kept, as getting it back from another thread would take longer than the work.
     explicit Unlocked(long values = kFew + 1) {
-        if (values > kFew) gil_.emplace();
+        if (values <= kFew) return;
+        gil_.emplace();
+        held_until_ = Clock::time_point{};
+    }
+
+    // The Python between two kernels is over sooner than a thread that sleeps on the lock is woken. So if another
+    // thread has just come out of a kernel, this one stays awake until that enters its next, or for kPatience.
+    ~Unlocked() {
+        while (gil_) {
+            Clock::time_point until = held_until_, now = Clock::now();
+            if (now > until && held_until_.compare_exchange_weak(until, now + kPatience)) return;
+        }
     }
 
 private:
+    using Clock = std::chrono::steady_clock;
     static constexpr long kFew = 4096;
+    static constexpr std::chrono::microseconds kPatience{150};
+    static inline std::atomic<Clock::time_point> held_until_{};
 
     std::optional<py::gil_scoped_release> gil_;
     FlushDenormals flush_;

@@ -13,7 +13,7 @@ void encode(const LdpcCode& code, py::buffer packed_, int size, py::buffer coded
     code.check_size(size);
     const Array<const std::uint8_t> packed("packed", packed_, {(size + 7) / 8});
     const Array<std::uint8_t> coded("coded", coded_, {code.coded_bits()});
-    const py::gil_scoped_release unlocked;
+    const Unlocked unlocked(coded.size(0));
     code.encode(packed.data(), size, coded.data());
 }
 
@@ -34,7 +34,7 @@ py::bytes data(const LdpcDecoder& decoder) {
 
 void word(LdpcDecoder& decoder, py::buffer coded_) {
     const Array<std::uint8_t> coded("coded", coded_, {decoder.code().coded_bits()});
-    const py::gil_scoped_release unlocked;
+    const Unlocked unlocked(coded.size(0));
     decoder.word(coded.data());
 }
 

@@ -73,6 +73,21 @@ void equalise(const Pilots& pilots, py::object frame_, py::object taps, py::buff
         .run(frame.body.data(), believed.data(), weights.data(), damping, out.data(), traces.data());
 }
 
+// The grid of some rows of `blocks`, from their symbol `first` on.
+void grid_of(py::buffer blocks_, py::sequence rows_, int first, float scale, py::buffer out_) {
+    const Array<const Complex> blocks("blocks", blocks_, {kAnySize, kAnySize});
+    const Array<Complex> out("out", out_, {long(rows_.size()), kAnySize});
+    require(out.size(0) > 0 && first >= 0 && first + out.size(1) <= blocks.size(1), "out must lie within the blocks");
+    std::vector<const Complex*> rows;
+    for (const py::handle entry : rows_) {
+        const long row = entry.cast<long>();
+        if (row < 0 || row >= blocks.size(0)) throw std::invalid_argument("rows must be some of the blocks");
+        rows.push_back(blocks.data() + row * blocks.size(1) + first);
+    }
+    const Unlocked unlocked(out.size(0) * out.size(1));
+    to_grid(rows, int(out.size(1)), scale, out.data());
+}
+
 void residual(const Pilots& pilots, py::object frame_, py::buffer believed_, py::buffer out_) {
     const AirFormat& format = pilots.format;
     const Frame frame(format, frame_, frame_.attr("taps"));
@@ -129,6 +144,7 @@ void bind(py::module_& module) {
         .def("equalise", &equalise)
         .def("residual", &residual)
         .def("refine", &refine_channel);
+    module.def("to_grid", &grid_of);
     module.def("demap", &demap);
 }
 

@@ -134,4 +134,27 @@ private:
     std::unique_ptr<CVec[]> factors_;  // not a vector, which would first be zeroed
 };
 
+// From blocks to a delay-Doppler grid: transforms the first `width` symbols across the blocks, into out[bin][width].
+inline void to_grid(const std::vector<const Complex*>& blocks, int width, float scale, Complex* out) {
+    constexpr int kBatch = 2, kColumns = kBatch * kLanes;
+    const int bins = int(blocks.size());
+    Fft fft(bins, kBatch);
+    std::vector<CVec> time(bins * kBatch), doppler(bins * kBatch);
+    Complex part[kColumns] = {};
+    for (int first = 0; first < width; first += kColumns) {
+        const int count = std::min(kColumns, width - first);
+        for (int n = 0; n < bins; ++n) {
+            const Complex* from = blocks[n] + first;
+            if (count < kColumns) std::copy_n(from, count, part), from = part;
+            for (int v = 0; v < kBatch; ++v) time[n * kBatch + v] = load_apart(from + v * kLanes);
+        }
+        fft.forward(time.data(), doppler.data());
+        for (int k = 0; k < bins; ++k) {
+            Complex *row = out + k * width + first, *to = count < kColumns ? part : row;
+            for (int v = 0; v < kBatch; ++v) store_together(to + v * kLanes, doppler[k * kBatch + v] * scale);
+            if (to == part) std::copy_n(part, count, row);
+        }
+    }
+}
+
 }  // namespace otfsnoma::link

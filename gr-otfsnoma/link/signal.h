@@ -27,6 +27,19 @@ private:
     std::vector<float> re_, im_;
 };
 
+// Between kLanes complex numbers in memory and their two parts.
+inline CVec load_apart(const Complex* from) {
+    CVec z;
+    for (int lane = 0; lane < kLanes; ++lane) z.re[lane] = from[lane].real(), z.im[lane] = from[lane].imag();
+    return z;
+}
+
+inline void store_together(Complex* to, CVec z) {
+    Vec pairs[2];
+    interleave(z.re, z.im, pairs);
+    store(to, pairs[0]), store(to + kLanes / 2, pairs[1]);
+}
+
 inline Complex sum(CVec z) { return {otfsnoma::sum(z.re), otfsnoma::sum(z.im)}; }
 using otfsnoma::sum;
 

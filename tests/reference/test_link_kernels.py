@@ -130,6 +130,13 @@ def test_equaliser(numerology, known, weighted):
     assert traces.sum() == pytest.approx(twin[1].sum(), rel=0.06)
 
 
+@given(st.lists(st.integers(0, 69), min_size=1, max_size=70), st.integers(0, 20), st.integers(1, 50))
+def test_from_blocks_to_a_grid(rows, first, width):
+    blocks, grid = gaussian(np.random.default_rng(0), 70, 70).astype("F"), np.empty((len(rows), width), np.complex64)
+    native.to_grid(blocks, rows, first, 0.5, grid)
+    assert_close(grid, 0.5 * np.fft.fft(blocks[rows, first : first + width], axis=0), 1e-5)
+
+
 @pytest.mark.parametrize("numerology", ["vehicular", "short"])
 def test_residual_and_refinement(numerology):
     frame, rng = estimated(numerology), np.random.default_rng(0)

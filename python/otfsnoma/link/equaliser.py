@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from .._kernels import native
 from ..waveform.qam import bits_per_symbol
@@ -45,11 +44,12 @@ class Equalised:
 
     def grid(self, blocks: list[int] | slice, delays: slice = slice(None)) -> Estimate:
         """By how much one grid's symbols differ from the belief, with the equaliser's gain removed."""
-        traces = self._traces[blocks].tolist()
-        loss = min(self._damping * sum(traces) / len(traces) / self._change.shape[1], 0.999)
-        symbols = fft.fft(self._change[blocks, delays], axis=0).ravel()
-        symbols *= 1 / (1 - loss) / math.sqrt(len(traces))
-        return Estimate(symbols, max(self._variance * loss / (1 - loss), 1e-9))
+        count, width = self._change.shape
+        rows, columns = range(count)[blocks] if isinstance(blocks, slice) else blocks, range(width)[delays]
+        loss = min(self._damping * sum(self._traces[blocks].tolist()) / len(rows) / width, 0.999)
+        symbols = np.empty((len(rows), len(columns)), np.complex64)
+        native.to_grid(self._change, rows, columns.start, 1 / (1 - loss) / math.sqrt(len(rows)), symbols)
+        return Estimate(symbols.ravel(), max(self._variance * loss / (1 - loss), 1e-9))
 
 
 class SoftLayer(NamedTuple):

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections import deque
+import functools
 from collections.abc import Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from .frame_decoder import Attempt, decode
 from .frame_finder import Candidate, FrameFinder
 from .front_end import KNOTS_PER_SLOT, Frame
 from .header import FRAME_NUMBERS, Header
+from .ordered_pool import OrderedPool
 from .packets import Joiner, skipped
 from .payload import Settings
 from .preamble import CHIRP_SAMPLES
@@ -31,8 +31,6 @@ MAX_LIVE_STEPS = 15
 
 # Samples are searched in pieces of this size, so that decoding starts while the search goes on.
 _PIECE = 2 * FRAME_SAMPLES
-# At most this many frames for each thread wait to be decoded, which bounds the memory of one call.
-_BACKLOG = 4
 # What happened this many samples ago no longer explains anything.
 _LATELY = 200 * FRAME_SAMPLES
 
@@ -73,12 +71,9 @@ class Receiver:
             integer("max_rounds", max_rounds, 1, MAX_ROUNDS),
             integer("max_steps", max_steps, 1, MAX_STEPS),
         )
-        threads = integer("threads", threads, 1, MAX_THREADS)
-        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
-        self._backlog = _BACKLOG * threads
+        self._pool: OrderedPool[_Outcome] = OrderedPool(integer("threads", threads, 1, MAX_THREADS))
         self._statistics = Statistics()
         self._finder, self._joiner = FrameFinder(self._statistics), Joiner()
-        self._under_way: deque[Future[_Outcome]] = deque()
         self._latest: _Outcome | None = None
         self._last_good: tuple[int, Header] | None = None  # the position and header of the last frame that had one
         #: Set this while a live source is ahead: frames then get one round, which loses some and saves samples.
@@ -133,16 +128,11 @@ class Receiver:
         return position is not None and self._finder.buffer.end - position < _LATELY
 
     def _reports(self, candidates: Iterable[Candidate], wait: bool) -> list[FrameReport]:
-        reports, under_way = [], self._under_way
+        reports: list[FrameReport | None] = []
         for candidate in candidates:
-            if self._pool is None:
-                reports.append(self._account(self._decode(candidate)))
-                continue
-            under_way.append(self._pool.submit(self._decode, candidate))
-            if len(under_way) > self._backlog:
-                reports.append(self._account(under_way.popleft().result()))
-        while under_way and (wait or under_way[0].done()):
-            reports.append(self._account(under_way.popleft().result()))
+            self._pool.put(functools.partial(self._decode, candidate))
+            reports += map(self._account, self._pool.results(wait=False))
+        reports += map(self._account, self._pool.results(wait))
         return [report for report in reports if report]
 
     def _decode(self, candidate: Candidate) -> _Outcome:
@@ -183,7 +173,7 @@ class Receiver:
             frame.snr_db,
             (at.frequency + frame.frequency) * self._symbol_rate,
             None if payload is None else payload.equalised,
-            frame.knots[1::KNOTS_PER_SLOT][: air.blocks].copy(),
+            frame.knots[1::KNOTS_PER_SLOT][: air.blocks],
             air.numerology,
             _mode(header, self._settings.user),
             frame.lead,
