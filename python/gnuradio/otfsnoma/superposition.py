@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import pmt
 
-from otfsnoma import Config, superpose
+from otfsnoma import Config
+from otfsnoma.waveform.modulation import add_layers
 
 from ._frames import Arrays, FrameBlock, grid_port
 from ._tags import CONFIG
@@ -32,4 +33,4 @@ class superposition(FrameBlock):
         if config != self._announced or start == 0:
             self.add_item_tag(0, start, CONFIG, pmt.to_pmt(dataclasses.asdict(config)))
             self._announced = config
-        outputs[0][:] = superpose(config, inputs)
+        add_layers(config.power, inputs, outputs[0])

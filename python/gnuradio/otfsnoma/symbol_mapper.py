@@ -1,4 +1,5 @@
-from otfsnoma import Config, map_bits
+from otfsnoma import Config
+from otfsnoma.waveform.qam import map_checked_bits
 
 from ._frames import Arrays, FrameBlock, bits_port, grid_port
 
@@ -13,4 +14,4 @@ class symbol_mapper(FrameBlock):
     def _process(self, inputs: Arrays, outputs: Arrays) -> None:
         if inputs[0].max() > 1:
             raise ValueError("each input byte must be one bit, 0 or 1: put Unpack K Bits with K=8 in front")
-        outputs[0][:] = map_bits(inputs[0], self._qam)
+        map_checked_bits(inputs[0], self._qam, outputs[0])

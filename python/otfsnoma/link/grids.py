@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..waveform.qam import map_bits
+from ..waveform.qam import map_checked_bits
 from .air_format import AirFormat
 from .codecs import header_codec
 from .header import Header
@@ -16,7 +16,7 @@ from .header import Header
 
 def user_symbols(header: Header, user: int, payload: bytes) -> NDArray[np.complex64]:
     """What one user adds to the payload's grid."""
-    symbols = map_bits(header.codec(user).encode(payload), header.layers[user - 1].qam)
+    symbols = map_checked_bits(header.codec(user).encode(payload), header.layers[user - 1].qam)
     symbols *= math.sqrt(header.powers()[user])
     return symbols
 
@@ -24,7 +24,7 @@ def user_symbols(header: Header, user: int, payload: bytes) -> NDArray[np.comple
 def body_with_header(header: Header) -> NDArray[np.complex64]:
     """A new body that has its pilots and its header."""
     air, body = header.air, header.air.pilots.copy()
-    symbols = map_bits(header_codec(air).encode(header.pack()), 4).reshape(air.header_shape)
+    symbols = map_checked_bits(header_codec(air).encode(header.pack()), 4).reshape(air.header_shape)
     air.blocks_of(body)[air.header_blocks, : symbols.shape[1]] = fft.ifft(symbols, axis=0, norm="ortho")
     return body
 

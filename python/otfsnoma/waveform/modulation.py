@@ -26,8 +26,14 @@ def superpose(config: Config, symbols: Sequence[ArrayLike]) -> NDArray[Any]:
     layers = [complex_array("symbols", layer, config.symbols_per_frame) for layer in symbols]
     if len({layer.shape for layer in layers}) > 1:
         raise ValueError(f"symbols must have one shape for all users, not {[x.shape for x in layers]}")
-    first, *rest = (math.sqrt(share) * layer for share, layer in zip(config.power, layers, strict=True))
-    return sum(rest, first)
+    return add_layers(config.power, layers, np.empty(layers[0].shape, np.result_type(*layers)))
+
+
+def add_layers(power: Sequence[float], layers: Sequence[NDArray[Any]], out: NDArray[Any]) -> NDArray[Any]:
+    np.multiply(layers[0], math.sqrt(power[0]), out=out)
+    for share, layer in zip(power[1:], layers[1:], strict=True):
+        out += math.sqrt(share) * layer
+    return out
 
 
 def isfft(config: Config, x: ArrayLike) -> NDArray[Any]:

@@ -72,11 +72,17 @@ def map_bits(bits: ArrayLike, qam: int) -> NDArray[np.complex64]:
         raise ValueError(f"bits must have a multiple of {width} along the last axis, not shape {array.shape}")
     if array.dtype.kind not in "biuf" or not ((array == 0) | (array == 1)).all():
         raise ValueError("bits must be 0 or 1")
-    array = array.astype(np.uint8, copy=False)
-    labels = array[..., ::width]
+    return map_checked_bits(array.astype(np.uint8, copy=False), qam)
+
+
+def map_checked_bits(
+    bits: NDArray[np.uint8], qam: int, out: NDArray[np.complex64] | None = None
+) -> NDArray[np.complex64]:
+    width = bits_per_symbol(qam)
+    labels = bits[..., ::width]
     for position in range(1, width):
-        labels = labels + labels + array[..., position::width]
-    return _points(1 << width).take(labels)
+        labels = labels + labels + bits[..., position::width]
+    return _points(1 << width).take(labels, out=out, mode="wrap")  # the default mode would fill a copy of `out`
 
 
 def demap_symbols(symbols: ArrayLike, qam: int) -> NDArray[np.uint8]:
