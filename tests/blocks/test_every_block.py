@@ -30,6 +30,7 @@ MAKERS = {
     "delay_doppler_sink": lambda make, i, f: make(config(i, f), f(4e6), f(4000), bins=i(16), taps_length=i(2)),
     "error_rate_meter": lambda make, i, f: make(config(i, f), i(2), window=i(3), max_bits=i(10**9)),
     "isfft": lambda make, i, f: make(config(i, f)),
+    "link_monitor": lambda make, i, f: make(f(2e6), seconds=f(2)),
     "modulator": lambda make, i, f: make(config(i, f)),
     "ofdm_demodulator": lambda make, i, f: make(config(i, f)),
     "ofdm_modulator": lambda make, i, f: make(config(i, f)),

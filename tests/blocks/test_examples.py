@@ -14,7 +14,7 @@ DRIVER = Path(__file__).with_name("drive_window.py")
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
-    compile_examples(["two_users", "three_users", "stage_by_stage", "dashboard"], folder)
+    compile_examples(["two_users", "three_users", "stage_by_stage", "dashboard", "adaptive_link"], folder)
     return folder
 
 
@@ -61,6 +61,19 @@ def test_every_control_of_the_dashboard_acts(folder):
     assert naive["ber"][1] > 5e-3
     assert noisy["ber"][0] > 0.03
     assert fairer["ber"][1] < noisy["ber"][1] / 5
+
+
+def test_every_control_of_the_adaptive_link_acts(folder):
+    steps = [{}, {"snr_1": 27, "snr_2": 12, "speed": 400}, {"adapt": False, "interference": 0}]
+    printed = python(folder, DRIVER.with_name("watch_adaptive_link.py"), folder, json.dumps(steps))
+    start, swapped, fixed = json.loads(printed.splitlines()[-1])
+    for far, near in (start, swapped[::-1]):
+        assert (far["snr_db"], near["snr_db"]) == pytest.approx((12, 27), abs=1.5)
+        assert near["bit_rate"] > 1.3 * far["bit_rate"] > 1e6 and max(far["loss"], near["loss"]) < 0.2
+        assert min(far["blue"], near["blue"]) > 2000 and min(far["green"], near["green"]) > 100
+    assert sum(user["doppler"] for user in swapped) > 1.3 * sum(user["doppler"] for user in start)
+    assert fixed[0]["text"].startswith("User 1, vehicular: 4-QAM at rate 1/2, with 97% of the power")
+    assert fixed[1]["loss"] > 0.8 and "tone" in fixed[1]["text"]
 
 
 def test_the_manuals_flowgraph_runs(tmp_path):

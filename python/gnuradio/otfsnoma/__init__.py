@@ -29,6 +29,7 @@ from otfsnoma.link import LinkConfig
 from .delay_doppler_sink import delay_doppler_sink
 from .error_rate_meter import error_rate_meter
 from .isfft import isfft
+from .link_monitor import link_monitor
 from .modulator import modulator
 from .ofdm_demodulator import ofdm_demodulator
 from .ofdm_modulator import ofdm_modulator
@@ -62,6 +63,7 @@ __all__ = [
     "error_rate_meter",
     "ftpa",
     "isfft",
+    "link_monitor",
     "modulator",
     "ofdm_demodulator",
     "ofdm_modulator",

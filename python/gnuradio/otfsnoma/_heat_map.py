@@ -1,4 +1,4 @@
-"""The window of `delay_doppler_sink`."""
+"""A picture of a channel's power over delay and Doppler shift."""
 
 from __future__ import annotations
 
@@ -15,38 +15,51 @@ _REFRESH_MS = 100
 
 
 class HeatMap(pyqtgraph.PlotWidget):
-    """Draws `response()`, which is (Doppler shifts, delays, power), ten times a second."""
+    """Draws `response()`, which is (Doppler shifts, delays, power) or None, ten times a second."""
 
-    def __init__(self, title: str, response: Callable[[], tuple[Any, Any, Any]], delay_step: float) -> None:
+    def __init__(self, title: str, response: Callable[[], Any], delay_step: float) -> None:
         super().__init__(background="w")
-        self._response = response
-        shifts, delays, _ = response()
-        shift_step = shifts[1] - shifts[0]
-        self._area = QtCore.QRectF(
-            shifts[0] - shift_step / 2, -delay_step / 2, len(shifts) * shift_step, len(delays) * delay_step
-        )
+        self._response, self._delay_step, self._view = response, delay_step, QtCore.QRectF()
         self._image = pyqtgraph.ImageItem(axisOrder="col-major")
         plot = self.getPlotItem()
         plot.addItem(self._image)
         plot.setTitle(title or None, color="k")
-        plot.getViewBox().setDefaultPadding(0)
+        plot.hideButtons()
         bar = pyqtgraph.ColorBarItem((_FLOOR_DB, _CEILING_DB), colorMap="viridis", interactive=False)
         bar.setImageItem(self._image, insert_in=plot)
-        _label(plot.getAxis("bottom"), "Doppler shift", "Hz")
-        _label(plot.getAxis("left"), "Delay", "s")
-        _label(bar.getAxis("right"), "Power (dB)", None)
+        plot.getViewBox().setBackgroundColor(pyqtgraph.colormap.get("viridis").getColors()[0])
+        label_axis(plot.getAxis("bottom"), "Doppler shift", "Hz")
+        label_axis(plot.getAxis("left"), "Delay", "s")
+        label_axis(bar.getAxis("right"), "Power (dB)", None)
+        bar.getAxis("right").setWidth(3 * self.fontMetrics().height())
+        self._show_scales(False)
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._draw)
         self._timer.start(_REFRESH_MS)
         self._draw()
 
     def _draw(self) -> None:
-        power = np.fmax(self._response()[2], 10 ** (_FLOOR_DB / 10))
-        self._image.setImage(np.minimum(10 * np.log10(power), _CEILING_DB), autoLevels=False)
-        self._image.setRect(self._area)
+        if (response := self._response()) is None:
+            return
+        shifts, delays, power = response
+        step = np.array([shifts[1] - shifts[0], self._delay_step])
+        area = QtCore.QRectF(*([shifts[0], delays[0]] - step / 2), *(power.shape * step))
+        decibels = 10 * np.log10(np.fmax(power, 10 ** (_FLOOR_DB / 10)))
+        self._image.setImage(np.minimum(decibels, _CEILING_DB), autoLevels=False)
+        self._image.setRect(area)
+        # An estimate's delays begin elsewhere from frame to frame, and the axes should not jump with them.
+        view = self._view.united(area) if np.isclose(area.width(), self._view.width()) else area
+        if view != self._view:
+            self._view = view
+            self.setRange(view, padding=0)
+            self._show_scales(True)
+
+    def _show_scales(self, shown: bool) -> None:
+        for side in ("bottom", "left"):
+            self.getPlotItem().showAxis(side, shown)
 
 
-def _label(axis: Any, text: str, units: str | None) -> None:
+def label_axis(axis: Any, text: str | None, units: str | None) -> None:
     axis.setPen("k")
     axis.setTextPen("k")
     axis.setLabel(text, units)

@@ -77,7 +77,7 @@ class packet_receiver(HierBlock):
         self._receiver.detector = detector
 
     def statistics(self) -> dict[str, Any]:
-        """The counts so far, and as `diagnosis` why nothing has decoded lately, or None."""
+        """The counts so far, the samples as `position`, and as `diagnosis` why nothing has decoded lately, or None."""
         return self._outlet.statistics()
 
 
@@ -96,12 +96,14 @@ class _Outlet(MessageBlock):
         self._receiver, self._user, self._sample_rate = receiver, user, sample_rate
         self._behind = self._warned_of_overload = False
         self._since_statistics = self._next_symbols = 0.0
+        self._position = 0
         self._diagnosis: str | None = None
         self._reporter = Reporter(user, sample_rate / SAMPLES_PER_SYMBOL)
         self.clock = RadioClock(sample_rate)
 
     def feed(self, samples: Any) -> None:
         self._publish_frames(self._receiver.feed(samples, wait=not self._behind))
+        self._position += len(samples)
         self._since_statistics += len(samples) / self._sample_rate
         if self._since_statistics >= _STATISTICS_SECONDS:
             self._since_statistics %= _STATISTICS_SECONDS
@@ -115,7 +117,10 @@ class _Outlet(MessageBlock):
             gr.logger(self.alias()).warn("overload: frames get less work; lower the symbol rate, or free the CPU")
 
     def statistics(self) -> dict[str, Any]:
-        return dataclasses.asdict(self._receiver.statistics) | {"diagnosis": self._receiver.diagnosis()}
+        return dataclasses.asdict(self._receiver.statistics) | {
+            "position": self._position,
+            "diagnosis": self._receiver.diagnosis(),
+        }
 
     @guarded
     def _finish(self) -> None:
@@ -141,6 +146,7 @@ class _Outlet(MessageBlock):
                 power = frame.delay_doppler
                 details = {
                     "crc_ok": frame.crc_ok,
+                    "bytes": sum(map(len, frame.packets)),
                     "shape": power.shape,
                     "numerology": frame.numerology,
                     "delay_origin": int(frame.delay_origin),

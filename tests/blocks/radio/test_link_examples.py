@@ -55,6 +55,7 @@ def test_the_usrp_examples_carry_a_file_and_plot_it(compiled, tmp_path):
     assert seen.returncode == 0, seen.stderr
     assert (tmp_path / "received.bin").read_bytes() == STAND_INS[2].read_bytes()
     assert min(json.loads(seen.stdout.splitlines()[-1])) >= 200
+    assert hearing.logged("gain")[-1].endswith("41")
 
 
 def test_the_usrp_transmitter_is_silent_without_a_frequency(compiled, tmp_path):

@@ -1,0 +1,58 @@
+id: otfsnoma_link_monitor
+label: QT GUI Link Monitor
+category: '[OTFS-NOMA]/Packet Link'
+flags: [python]
+
+parameters:
+- id: symbol_rate
+  label: Symbol Rate (Hz)
+  dtype: real
+  default: 2e6
+- id: seconds
+  label: History (s)
+  dtype: real
+  default: '30'
+  hide: part
+- id: title
+  label: Title
+  dtype: string
+  default: '""'
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- id: frames
+  domain: message
+- id: symbols
+  domain: message
+  optional: true
+- id: statistics
+  domain: message
+
+asserts:
+- ${ symbol_rate > 0 }
+- ${ 0.1 <= seconds <= 1e6 }
+
+templates:
+  imports: from gnuradio import otfsnoma
+  make: |-
+    otfsnoma.link_monitor(${symbol_rate}, seconds=${seconds}, title=${title})
+    ${gui_hint() % ('self.%s.qwidget()' % id)}
+
+documentation: |-
+  Shows what a Packet Receiver hears: SNR, throughput and lost frames over time, the equalised symbols of all users together, and the estimated channel over delay and Doppler shift. A line above them gives the user's mode, or why nothing decodes.
+
+  Input:
+    frames, symbols, statistics: the Packet Receiver's ports of the same names.
+
+  Output:
+    None.
+
+  Parameters:
+    Symbol Rate: the receiver's. It scales time and delay.
+    History: how far back the curves reach, in seconds of signal.
+
+file_format: 1

@@ -1,0 +1,74 @@
+import numpy as np
+import pmt
+import pytest
+
+from flowgraphs import finish, source
+from gnuradio import blocks, gr, otfsnoma
+from link_air import RATE, paths, stream
+from otfsnoma.link import LinkConfig
+
+CONFIG = LinkConfig((4, 16), "1/2", (0.85, 0.15), "vehicular")
+PORTS = "frames", "symbols", "statistics"
+
+
+def watched(samples, user=2, ports=PORTS):
+    graph, receiver = gr.top_block(), otfsnoma.packet_receiver(RATE, user)
+    monitor = otfsnoma.link_monitor(RATE, seconds=120 * 2 * CONFIG.frame_samples / RATE)  # four frames an interval
+    graph.connect(source(samples, np.complex64), receiver)
+    for ours, theirs in zip(PORTS, ports, strict=True):
+        graph.msg_connect(receiver, theirs, monitor, ours)
+    finish(graph)
+    return monitor
+
+
+def test_it_shows_the_links_figures_with_true_axes():
+    sent = stream(CONFIG, 16)
+    sent[5 * CONFIG.frame_samples : 6 * CONFIG.frame_samples] = 0
+    monitor = watched(paths(25, [(0, 0, 1), (3e-6, 1000, 0.5)])(sent))
+    history, full = monitor.history(), 8 * CONFIG.capacity(2) * 2 * RATE / CONFIG.frame_samples
+    assert history.seconds == pytest.approx(np.arange(1, 5) * 2 * CONFIG.frame_samples / RATE)
+    assert history.bit_rate == pytest.approx([full, 0.75 * full, full, full])
+    assert history.loss == pytest.approx([0, 0.25, 0, 0])
+    assert history.snr_db[[0, 2, 3]] == pytest.approx([25] * 3, abs=0.5)
+    assert monitor.status().startswith("user 2, vehicular: 16-QAM at rate 1/2, with 15% of the power; SNR 25 dB")
+    assert not monitor.in_trouble
+    assert np.mean(abs(monitor.symbols()) ** 2) == pytest.approx(1, abs=0.1)
+
+    shifts, delays, power = monitor.response()
+    first, echo = (
+        np.unravel_index((power * side).argmax(), power.shape) for side in (delays < 1.5e-6, delays > 1.5e-6)
+    )
+    assert (delays[first[1]], delays[echo[1]]) == pytest.approx((0, 3e-6), abs=1e-7)
+    assert shifts[echo[0]] - shifts[first[0]] == pytest.approx(1000, abs=shifts[1] - shifts[0])
+
+
+def test_without_frames_time_passes_and_the_cause_is_given():
+    monitor = watched(paths(0)(np.zeros(9 * CONFIG.frame_samples)))
+    assert monitor.history().bit_rate.tolist() == [0, 0] and np.isnan(monitor.history().snr_db).all()
+    assert monitor.status().startswith("no signal") and monitor.in_trouble
+    assert monitor.response() is None and not len(monitor.symbols())
+
+
+def test_a_user_that_the_frames_lack_is_idle_and_loses_nothing():
+    monitor = watched(stream(CONFIG, 5), user=3)
+    assert "idle" in monitor.status() and np.isnan(monitor.history().loss).all()
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_a_wrong_connection_is_named(index):
+    monitor = watched(stream(CONFIG, 2), ports=[*PORTS[:index], "packets", *PORTS[index + 1 :]])
+    assert f"the port {PORTS[index]} takes only" in str(monitor.error)
+
+
+@pytest.mark.parametrize("port", PORTS)
+def test_any_other_message_is_named_too(port):
+    graph, monitor = gr.top_block(), otfsnoma.link_monitor(RATE)
+    graph.msg_connect(blocks.message_strobe(pmt.cons(pmt.intern("a"), pmt.PMT_T), 1), "strobe", monitor, port)
+    finish(graph)
+    assert f"the port {port} takes only" in str(monitor.error)
+
+
+@pytest.mark.parametrize("arguments", [{"symbol_rate": 0}, {"symbol_rate": RATE, "seconds": -1}])
+def test_bad_arguments_are_named(arguments):
+    with pytest.raises(ValueError, match=list(arguments)[-1]):
+        otfsnoma.link_monitor(**arguments)
