@@ -157,9 +157,14 @@ private:
         float best_score = kBandEvidence - cost_of_cut(bins / 2) - cost_of_mean(present);
         for (const int direction : {-1, 1}) {
             float gain = 0, mean = present;
+            bool in_tail = true;
             for (int move = direction; std::abs(move) <= bins + reach; move += direction) {
                 const int passed = (bins / 2 + move - (direction > 0)) & (bins - 1);
-                gain += gains[direction > 0][passed], mean += float(direction) * profile[passed] / total;
+                // Power that only falls from the cut on is the tail of a path beyond it, and has no shift of its own.
+                in_tail &= profile[passed] < profile[(passed - direction) & (bins - 1)];
+                const float step = in_tail ? 0 : gains[direction > 0][passed];
+                gain += std::abs(move) <= bins ? step : -std::abs(step);  // nothing speaks for a second alias
+                mean += float(direction) * profile[passed] / total;
                 if (gain - cost_of_mean(mean) <= best_score) continue;
                 const float score = gain - cost_of_mean(mean) - cost_of_cut(bins / 2 + move);
                 if (score > best_score) best_score = score, best_move = move;

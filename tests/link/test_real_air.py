@@ -107,24 +107,42 @@ def test_a_weak_moving_echo_is_not_taken_for_noise():
     assert [(report.crc_ok, report.snr_db) for report in reports] == [(True, pytest.approx(40, abs=1))] * 2
 
 
-@pytest.mark.parametrize(
-    ("numerology", "delay", "doppler"),
-    [
-        ("classic", 7e-6, 4800),
-        ("vehicular", 5e-6, 2500),
-        ("fixed", 5e-6, 200),
-        ("extreme", 3e-6, 10e3),
-        ("long-echo", 25e-6, 1000),
-    ],
-)
-def test_any_few_paths_within_the_limits_work(numerology, delay, doppler):
-    frame = stream(LinkConfig((4, 16), numerology=numerology), 1)
+LIMITS = {
+    "classic": (7e-6, 4800),
+    "vehicular": (5e-6, 2500),
+    "fixed": (5e-6, 200),
+    "extreme": (3e-6, 10e3),
+    "long-echo": (25e-6, 1000),
+    "short": (5e-6, 2500),
+}
+
+
+def sparse_channel(numerology, seed):
+    """Two to five paths at 40 dB. In every third draw two of them lie at opposite limits."""
+    (delay, doppler), rng = LIMITS[numerology], np.random.default_rng(seed)
+    count = rng.integers(2, 6)
+    delays, shifts = rng.uniform(0, delay, count), rng.uniform(-doppler, doppler, count)
+    if seed % 3 == 0:
+        delays[:2], shifts[:2] = rng.permutation([0, delay]), rng.permutation([-doppler, doppler])
+    gains = 10 ** (np.r_[0, rng.uniform(-35, 0, count - 1)] / 20) * np.exp(2j * np.pi * rng.random(count))
+    return paths(40, list(zip(delays, shifts, gains, strict=True)), seed)
+
+
+@pytest.mark.parametrize("numerology", LIMITS)
+def test_any_few_paths_within_the_limits_work(numerology):
+    frames = 6 if numerology == "short" else 1  # paths beat against each other, and a short frame catches little of it
+    sent = stream(LinkConfig((4, 16), numerology=numerology), frames)
     for seed in range(12):
-        rng = np.random.default_rng(seed)
-        count = rng.integers(2, 6)
-        delays, shifts = rng.uniform(0, delay, count), rng.uniform(-doppler, doppler, count)
-        if seed % 3 == 0:
-            delays[:2], shifts[:2] = rng.permutation([0, delay]), rng.permutation([-doppler, doppler])
-        gains = 10 ** (np.r_[0, rng.uniform(-35, 0, count - 1)] / 20) * np.exp(2j * np.pi * rng.random(count))
-        (report,), _ = receive(paths(40, list(zip(delays, shifts, gains, strict=True)), seed)(frame), 2)
-        assert (report.crc_ok, report.snr_db) == (True, pytest.approx(40, abs=1.5)), seed
+        reports, _ = receive(sparse_channel(numerology, seed)(sent), 2)
+        assert [report.crc_ok for report in reports] == [True] * frames, seed
+        assert np.mean([report.snr_db for report in reports]) == pytest.approx(40, abs=1.5), seed
+
+
+@pytest.mark.parametrize(
+    ("numerology", "seed"),
+    [("vehicular", 18), ("classic", 102), ("extreme", 166), ("short", 213), ("vehicular", 156), ("extreme", 60)],
+    ids=["mispaired chirps"] * 3 + ["a path's tail wraps round the band"] * 2 + ["a path could be two bands off"],
+)
+def test_paths_that_are_easily_mistaken(numerology, seed):
+    sent = stream(LinkConfig((4, 16), numerology=numerology), 1)
+    assert [report.crc_ok for report in receive(sparse_channel(numerology, seed)(sent), 2)[0]] == [True]

@@ -19,21 +19,24 @@ from .pulse import FILTER_REACH, matched_filters
 KNOTS_PER_SLOT = 4
 # Taps that together hold less than this share of the noise power do not matter.
 _NEGLIGIBLE = 0.02
+# With few pilots every Doppler bin is near the strongest path, whose side lobes count as noise above this SNR. The
+# estimate is then made again under a steeper taper, which would cost a weak signal too much resolution.
+_FEW_PILOTS, _LEAKING_SNR_DB = 32, 30
 
 
-def taper(air: AirFormat) -> NDArray[np.float32]:
+def taper(air: AirFormat, steep: bool = False) -> NDArray[np.float32]:
     """The window under which Doppler spectra are measured."""
-    window = np.kaiser(air.blocks + 3, 6)[1:-1]
+    window = np.kaiser(air.blocks + 3, 8 if steep else 6)[1:-1]
     return (window / np.linalg.norm(window)).astype(np.float32)
 
 
 @functools.cache
-def _kernels(air: AirFormat, kind: Any) -> Any:
-    return kind(air.period, air.block_length, air.blocks, air.pilot_sequence, air.pilot_phases, taper(air))
+def _kernels(air: AirFormat, steep: bool, kind: Any) -> Any:
+    return kind(air.period, air.block_length, air.blocks, air.pilot_sequence, air.pilot_phases, taper(air, steep))
 
 
-def kernels(air: AirFormat) -> Any:
-    return _kernels(air, native.FrameKernels)
+def kernels(air: AirFormat, steep: bool = False) -> Any:
+    return _kernels(air, steep, native.FrameKernels)
 
 
 def knot_times(air: AirFormat) -> NDArray[np.int_]:
@@ -128,6 +131,8 @@ def estimate(
     body = np.empty(air.body_length, np.complex64)
     knots = np.empty((KNOTS_PER_SLOT * (air.blocks + 2), air.period), np.complex64)
     lead, frequency, noise, error = kernels(air).estimate(symbols, bursts, mixed, body, knots)
+    if air.blocks < _FEW_PILOTS and noise < 10 ** (-_LEAKING_SNR_DB / 10):  # the symbols have unit power
+        lead, frequency, noise, error = kernels(air, steep=True).estimate(symbols, bursts, mixed, body, knots)
     bursts = None if bursts is None else bursts[air.period - lead :][: air.body_length]
     return Frame(air, body, knots, noise, error, lead, frequency, bursts)
 

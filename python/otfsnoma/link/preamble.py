@@ -7,6 +7,7 @@ frequency. With I and Q swapped, the down-chirp comes first.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,9 @@ READING_SPAN, READING_REACH = range(-384, WINDOW - 384), 256
 # How many cells the second peak may be off. This allows for an offset of 1/8 of the symbol rate, and for echoes.
 _PAIRING = CHIRP_SAMPLES // CELL + np.arange(-4, 5)
 # How far the two peaks may be from where a frequency puts them, in samples: in a search, and once it is known.
-_ROUGH_SHIFT, _FINE_SHIFT = 128, 8
+_ROUGH_SHIFT, _FINE_SHIFT, _NARROW_SHIFT = 128, 8, 2
+# Narrow readings at these errors in frequency cover echoes of up to 52 symbols.
+_MISPAIRINGS = (2 * _NARROW_SHIFT + 1) * np.arange(-21, 22) / (2 * CHIRP_SAMPLES)
 
 # A score is exponential with mean 1 in noise, and about 140 for a clean chirp. Noise passes the test of a pair about
 # once in 10^7 samples. That is cheap, as a header must follow, and it hears a preamble at −10 dB.
@@ -111,12 +114,23 @@ class PreambleSearch:
 
     def read(self, window: NDArray[np.complex64], guess: Guess, rough: bool) -> Preamble:
         """Measure the preamble in the READING_SPAN of a guess. `rough` says that its frequency is from `first`."""
+        preamble, _ = self._read(window, guess, (_ROUGH_SHIFT, _FINE_SHIFT)[not rough :])
+        if rough and preamble.signature is None and preamble.score > STRONG:
+            # One path's first peak may have been paired with another's second. Only the signature can tell.
+            guesses = (guess._replace(frequency=preamble.at.frequency + step) for step in _MISPAIRINGS)
+            other, _ = max((self._read(window, each, [_NARROW_SHIFT]) for each in guesses), key=lambda each: each[1])
+            return other if other.clear else preamble
+        return preamble
+
+    def _read(self, window: NDArray[np.complex64], guess: Guess, shifts: Sequence[int]) -> tuple[Preamble, float]:
+        """A preamble, and how well its likeliest signature matches."""
         matches, frequency = np.empty((len(KNOWN_STARTS), 2), np.float32), guess.frequency
-        for shift in (_ROUGH_SHIFT, _FINE_SHIFT)[not rough :]:
+        for shift in shifts:
             offset, frequency, score = self._kernel.read(window, frequency, guess.swapped, shift, matches)
         match = [(first + second) / 2 for first, second in matches.tolist()]
         match[-1] *= 2  # the pilot is all in the first half
         runner_up, best = sorted(range(len(match)), key=match.__getitem__)[-2:]
         clear = match[best] > max(_CLEAR_MATCH, 2 * match[runner_up])
         air = _FORMATS[max(_FORMATS, key=match.__getitem__)]
-        return Preamble(Guess(guess.position + offset, frequency, guess.swapped), score, air, best if clear else None)
+        at = Guess(guess.position + offset, frequency, guess.swapped)
+        return Preamble(at, score, air, best if clear else None), match[best]

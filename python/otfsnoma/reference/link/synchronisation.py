@@ -95,6 +95,10 @@ def _band_move(received: Received, best: PilotEstimate, mean_frequency: float, v
     for direction in (-1, 1):
         moves = direction * np.arange(1, bins + reach + 1)
         passed = (bins // 2 + moves - (direction > 0)) % bins
-        gains, means = alias_gains(air, best, direction)[passed].cumsum(), present + direction * shares[passed].cumsum()
+        # Power that only falls from the cut on is the tail of a path beyond it, and has no shift of its own.
+        in_tail = np.logical_and.accumulate(profile[passed] < profile[(passed - direction) % bins])
+        gains = np.where(in_tail, 0, alias_gains(air, best, direction)[passed])
+        gains = np.where(abs(moves) <= bins, gains, -abs(gains)).cumsum()  # nothing speaks for a second alias
+        means = present + direction * shares[passed].cumsum()
         scores |= {move: gain - cost(move, mean) for move, gain, mean in zip(moves, gains, means, strict=True)}
     return max(scores, key=scores.__getitem__) / bins / air.slot_length
