@@ -4,6 +4,7 @@ from hypothesis import settings
 from otfsnoma import _kernels
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.register_profile("fuzz", derandomize=False, deadline=None, database=None, max_examples=10_000)
 settings.load_profile("seeded")
 
 

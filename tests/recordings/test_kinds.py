@@ -1,6 +1,7 @@
 """Recordings other than SigMF: what their content and their names tell."""
 
 import gzip
+import json
 import shutil
 import struct
 import warnings
@@ -196,3 +197,40 @@ def test_a_damaged_header_gives_samples_or_an_error_that_names_the_file(original
             assert 2 * len(read(stored(folder, content))) <= len(content)
         except ValueError as error:
             assert "capture.bin" in str(error)
+
+
+json_values = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from(["", "cf32_le", "ri16", "a.sigmf-data"]),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.just("core:sample_start"), inner),
+    max_leaves=3,
+)
+SIGMF_KEYS = {
+    "global": "datatype sample_rate num_channels dataset trailing_bytes version offset",
+    "captures": "sample_start frequency header_bytes",
+    "annotations": "sample_start sample_count freq_lower_edge freq_upper_edge",
+}
+
+
+@given(
+    st.dictionaries(
+        st.sampled_from([(part, key) for part, keys in SIGMF_KEYS.items() for key in (None, *keys.split())]),
+        json_values,
+        max_size=3,
+    )
+)
+def test_any_sigmf_metadata_gives_samples_or_an_error_that_names_the_file(originals, changes):
+    parts = {
+        "global": {"core:datatype": "cf32_le", "core:sample_rate": 4e6},
+        "captures": {"core:sample_start": 0, "core:frequency": 915e6},
+        "annotations": {"core:sample_start": 0, "core:freq_lower_edge": 914e6, "core:freq_upper_edge": 916e6},
+    }
+    metadata = {part: fields if part == "global" else [fields] for part, fields in parts.items()}
+    for (part, key), value in changes.items():
+        (parts[part] if key else metadata)[f"core:{key}" if key else part] = value
+    (originals[0] / "a.sigmf-data").write_bytes(DATA)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        try:
+            assert 2 * len(read(stored(originals[0], json.dumps(metadata).encode(), "a.sigmf-meta"))) <= len(DATA)
+        except (ValueError, FileNotFoundError) as error:
+            assert originals[0].name in str(error)

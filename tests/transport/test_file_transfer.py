@@ -3,7 +3,7 @@ import random
 import threading
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from otfsnoma.transport.file_transfer import IncomingFile, OutgoingFile
@@ -34,7 +34,6 @@ def test_version_1_is_written_and_read(tmp_path):
     assert (tmp_path / "out").read_bytes() == b"hello world"
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.binary(max_size=200), st.integers(1, 40), st.data())
 def test_the_missing_ranges_are_exactly_the_bytes_that_did_not_arrive(tmp_path_factory, data, piece, draw):
     folder = tmp_path_factory.mktemp("transfer")
@@ -47,6 +46,25 @@ def test_the_missing_ranges_are_exactly_the_bytes_that_did_not_arrive(tmp_path_f
     assert result.path.name == ("out.partial" if absent else "out")
     assert result.path.read_bytes() == bytes(0 if at in absent else byte for at, byte in enumerate(data))
     assert {path.name for path in folder.iterdir()} == {"sent", result.path.name}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from(VERSION_1),
+            st.dictionaries(st.integers(0, 33), st.integers(0, 255), max_size=3),
+            st.integers(20, 34),
+        ),
+        max_size=6,
+    )
+)
+def test_damaged_packets_never_give_a_wrong_file(tmp_path_factory, damages):
+    path = tmp_path_factory.getbasetemp() / "damaged"
+    path.unlink(missing_ok=True)
+    packets = [bytes(new.get(at, byte) for at, byte in enumerate(packet[:size])) for packet, new, size in damages]
+    result = receive(path, packets)
+    assert path.read_bytes() == b"hello world" if path.exists() else result.missing != ()
 
 
 def test_an_incomplete_file_leaves_the_old_one_alone(tmp_path):
