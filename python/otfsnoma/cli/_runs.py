@@ -7,16 +7,16 @@ import contextlib
 import math
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..experiments.crossings import bracket, crossing, is_firm
 from ..experiments.results import SUFFIXES
-from ..experiments.storage import fingerprint
+from ..experiments.storage import check_unclaimed, fingerprint
 from ..experiments.sweep import MAX_POINTS
 from ..presets import PRESETS
-from ._output import add_json_flag
+from ._output import Status, add_json_flag, print_json
 
 DEFAULT_FOLDER = Path("otfsnoma-results")
 
@@ -64,7 +64,7 @@ def joined(ranges: list[list[float]]) -> list[float]:
     return [value for values in ranges for value in values]
 
 
-def result_paths(out: str | None, command: str, parameters: dict[str, Any]) -> list[Path]:
+def _result_paths(out: str | None, command: str, parameters: dict[str, Any]) -> list[Path]:
     """The files of `--out`, JSON first. In a folder their name is made from the parameters."""
     name = DEFAULT_FOLDER if out is None else Path(out)
     if out is None or out.endswith(("/", os.sep)) or name.is_dir():
@@ -72,6 +72,28 @@ def result_paths(out: str | None, command: str, parameters: dict[str, Any]) -> l
     elif name.suffix.lower() in SUFFIXES:
         name = name.with_suffix("")
     return [name.with_name(name.name + suffix) for suffix in SUFFIXES]
+
+
+def measure_and_report(
+    args: argparse.Namespace,
+    name: tuple[str, dict[str, Any]],
+    simulate: Callable[..., Any],
+    as_json: Callable[[Any], dict[str, Any]],
+    print_tables: Callable[[Any], None],
+) -> Status:
+    """Run or resume a sweep, and write and print its results. `name` is the command and what its counts depend on."""
+    record, *others = paths = _result_paths(args.out, *name)
+    check_unclaimed(record, others)
+    with resumable(record):
+        results = simulate(record, workers=args.workers, scheduler=args.scheduler, progress=not args.quiet)
+    for path in others:
+        results.save(path, args.plot)
+    if args.json:
+        print_json({**as_json(results), "files": list(map(str, paths))})
+    else:
+        print_tables(results)
+        print(f"Wrote {record}, and {', '.join(path.suffix for path in others)} beside it.", file=sys.stderr)
+    return Status.DONE
 
 
 def rate_text(row: dict[str, Any], rate: str) -> str:

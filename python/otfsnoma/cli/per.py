@@ -14,7 +14,7 @@ Examples:
 from __future__ import annotations
 
 import argparse
-import sys
+import functools
 from typing import Any
 
 from .._checks import number, positive
@@ -23,21 +23,19 @@ from ..detection.methods import DETECTORS
 from ..experiments import LINK_COMPARISONS, LinkResults, LinkSweep, simulate_link
 from ..experiments.link_results import LINE_COLUMNS, as_document
 from ..experiments.plots import PACKET_LOSS, describe, grouped, layout, title
-from ..experiments.storage import check_unclaimed
 from ..link import NUMEROLOGIES
 from ._channel import add_channel_flags, channel_model
 from ._link import above_zero
-from ._output import Status, print_json, print_table
+from ._output import print_table
 from ._runs import (
     add_out_flag,
     add_run_flags,
     count,
     crossing_text,
     joined,
+    measure_and_report,
     number_range,
     rate_text,
-    result_paths,
-    resumable,
 )
 
 _PASSED_ON = "numerology qam code_rate power users symbol_rate detector impairments time_shares max_frames seed"
@@ -82,20 +80,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     sweep = _sweep(args)
-    number("--target-loss", positive("--target-loss", args.target_loss), 0, 1)
-    record, *others = paths = result_paths(args.out, "per", sweep.parameters())
-    check_unclaimed(record, others)
-    with resumable(record):
-        results = simulate_link(sweep, record, workers=args.workers, scheduler=args.scheduler, progress=not args.quiet)
-    for path in others:
-        results.save(path, args.plot)
-    if args.json:
-        crossings = {"target_loss": args.target_loss, "snr_at_target": results.snr_at(args.target_loss)}
-        print_json({**as_document(results), **crossings, "files": list(map(str, paths))})
-    else:
-        _print_tables(results, args.target_loss)
-        print(f"Wrote {record}, and {', '.join(path.suffix for path in others)} beside it.", file=sys.stderr)
-    return Status.DONE
+    target = number("--target-loss", positive("--target-loss", args.target_loss), 0, 1)
+    return measure_and_report(
+        args,
+        ("per", sweep.parameters()),
+        functools.partial(simulate_link, sweep),
+        lambda results: {**as_document(results), "target_loss": target, "snr_at_target": results.snr_at(target)},
+        lambda results: _print_tables(results, target),
+    )
 
 
 def _sweep(args: argparse.Namespace) -> LinkSweep:

@@ -15,7 +15,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
-import sys
+import functools
 from typing import Any
 
 from .._checks import number, positive
@@ -24,12 +24,11 @@ from ..detection.methods import DETECTORS
 from ..experiments import COMPARISONS, Results, Sweep, simulate
 from ..experiments.plots import describe, grouped, layout, title
 from ..experiments.results import as_document
-from ..experiments.storage import check_unclaimed
 from ..experiments.sweep import as_parameters, fingerprints
 from ..presets import PRESETS
 from ..waveform.config import GUARDS
 from ._channel import add_channel_flags, channel_model
-from ._output import Status, print_json, print_table
+from ._output import print_table
 from ._runs import (
     add_out_flag,
     add_preset_flag,
@@ -37,10 +36,9 @@ from ._runs import (
     count,
     crossing_text,
     joined,
+    measure_and_report,
     number_range,
     rate_text,
-    result_paths,
-    resumable,
 )
 
 _UNITS = {"snr_db": "dB", "doppler": "Hz", "power": "power"}
@@ -119,20 +117,14 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     sweep = _sweep(args)
-    number("--target-ser", positive("--target-ser", args.target_ser), 0, 1)
-    record, *others = paths = result_paths(args.out, "ser", {**as_parameters(sweep), **fingerprints(sweep)})
-    check_unclaimed(record, others)
-    with resumable(record):
-        results = simulate(sweep, record, workers=args.workers, scheduler=args.scheduler, progress=not args.quiet)
-    for path in others:
-        results.save(path, args.plot)
-    if args.json:
-        crossings = {"target_ser": args.target_ser, "snr_at_target": results.snr_at(args.target_ser)}
-        print_json({**as_document(results), **crossings, "files": list(map(str, paths))})
-    else:
-        _print_tables(results, args.target_ser)
-        print(f"Wrote {record}, and {', '.join(path.suffix for path in others)} beside it.", file=sys.stderr)
-    return Status.DONE
+    target = number("--target-ser", positive("--target-ser", args.target_ser), 0, 1)
+    return measure_and_report(
+        args,
+        ("ser", {**as_parameters(sweep), **fingerprints(sweep)}),
+        functools.partial(simulate, sweep),
+        lambda results: {**as_document(results), "target_ser": target, "snr_at_target": results.snr_at(target)},
+        lambda results: _print_tables(results, target),
+    )
 
 
 def _sweep(args: argparse.Namespace) -> Sweep:
