@@ -7,6 +7,8 @@ import pytest
 
 from link_air import SAMPLE_RATE, delivered, fading, paths, receive, stream
 from otfsnoma import Bursts, Neighbour, RadioImpairments, Tone
+from otfsnoma.channel.model import ChannelModel
+from otfsnoma.experiments.link_simulation import LinkScenario
 from otfsnoma.link import LinkConfig, Receiver
 
 FRAMES = 5
@@ -146,3 +148,10 @@ def test_any_few_paths_within_the_limits_work(numerology):
 def test_paths_that_are_easily_mistaken(numerology, seed):
     sent = stream(LinkConfig((4, 16), numerology=numerology), 1)
     assert [report.crc_ok for report in receive(sparse_channel(numerology, seed)(sent), 2)[0]] == [True]
+
+
+@pytest.mark.parametrize("frame", [65, 805, 1057, 1065, 1382])
+def test_a_lone_frame_is_heard_where_many_long_echoes_blur_its_signature(frame):
+    seed = int(np.random.SeedSequence(0, spawn_key=(frame,)).generate_state(1, np.uint64)[0])
+    config = LinkConfig((4, 16), "1/2", (0.85, 0.15), "long-echo")
+    assert LinkScenario(35, config=config, seed=seed, model=ChannelModel("C", 2.88e-6)).losses(1, 2) == 0

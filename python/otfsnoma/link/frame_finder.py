@@ -39,6 +39,8 @@ _LEAST_WINDOWS, _MOST_WINDOWS = 2, 15
 # A search goes on from here, so that a preamble's second chirp is not taken for another's first.
 _PAST_CHIRPS = 3 * CHIRP_SAMPLES // 2
 _RECENT = 1 << 15
+# In cycles per symbol. The pilots make up for a smaller error.
+_SAME_FREQUENCY = 1 / 1024
 
 
 class Candidate(NamedTuple):
@@ -131,7 +133,15 @@ class FrameFinder:
             self._searched = start + windows * HOP
             return True
         self._searched = max(self._searched, guess.position) + _PAST_CHIRPS
-        self._take(self._search.read(self._samples(guess, READING_SPAN), guess, rough=True))
+        window = self._samples(guess, READING_SPAN)
+        preamble = self._search.read(window, guess, rough=True)
+        if preamble.signature is None and preamble.score > STRONG:
+            other = self._search.paired_anew(window, guess._replace(frequency=preamble.at.frequency))
+            air = other.air
+            preamble, other = (other, preamble) if other.clear else (preamble, other)
+            if air is not preamble.air or abs(other.at.frequency - preamble.at.frequency) > _SAME_FREQUENCY:
+                self._begun.append(_Awaited(other.at, air))  # the header will tell which is right
+        self._take(preamble)
         return True
 
     def _read_next(self) -> None:

@@ -114,13 +114,12 @@ class PreambleSearch:
 
     def read(self, window: NDArray[np.complex64], guess: Guess, rough: bool) -> Preamble:
         """Measure the preamble in the READING_SPAN of a guess. `rough` says that its frequency is from `first`."""
-        preamble, _ = self._read(window, guess, (_ROUGH_SHIFT, _FINE_SHIFT)[not rough :])
-        if rough and preamble.signature is None and preamble.score > STRONG:
-            # One path's first peak may have been paired with another's second. Only the signature can tell.
-            guesses = (guess._replace(frequency=preamble.at.frequency + step) for step in _MISPAIRINGS)
-            other, _ = max((self._read(window, each, [_NARROW_SHIFT]) for each in guesses), key=lambda each: each[1])
-            return other if other.clear else preamble
-        return preamble
+        return self._read(window, guess, (_ROUGH_SHIFT, _FINE_SHIFT)[not rough :])[0]
+
+    def paired_anew(self, window: NDArray[np.complex64], guess: Guess) -> Preamble:
+        """The reading that best fits a signature, in case one path's first peak was paired with another's second."""
+        guesses = (guess._replace(frequency=guess.frequency + step) for step in _MISPAIRINGS)
+        return max((self._read(window, each, [_NARROW_SHIFT]) for each in guesses), key=lambda each: each[1])[0]
 
     def _read(self, window: NDArray[np.complex64], guess: Guess, shifts: Sequence[int]) -> tuple[Preamble, float]:
         """A preamble, and how well its likeliest signature matches."""
