@@ -10,15 +10,21 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..channel.taps import apply_taps, interpolate_taps
+from ..coding.codec import Codec
+from ..coding.ldpc_codec import LdpcCodec, Word
 from ..link import LDPC_RATES, SAMPLES_PER_SYMBOL, LinkConfig
 from ..link.air_format import AirFormat
 from ..link.codecs import payload_codec
 from ..link.front_end import KNOTS_PER_SLOT, Frame
+from ..link.receiver import MAX_LIVE_ROUNDS, MAX_LIVE_STEPS
+from ..link.turbo import PASSES_PER_ROUND
 from ..waveform.power import joint_levels
 from ..waveform.qam import QAM_ORDERS, bits_per_symbol, map_bits
 
 # The share of the air time that OFDM leaves for its pilots and preamble.
 _OFDM_PILOTS = 0.05
+# As many as our own receiver may use in all its passes.
+_OFDM_ITERATIONS = MAX_LIVE_ROUNDS * PASSES_PER_ROUND * MAX_LIVE_STEPS
 
 
 def bits_of(config: LinkConfig, user: int) -> float:
@@ -26,18 +32,23 @@ def bits_of(config: LinkConfig, user: int) -> float:
     return 8 * config.capacity(user) * SAMPLES_PER_SYMBOL / config.frame_samples
 
 
+def capacity(frame: Frame, power: float = 1.0, interference: float = 0.0) -> float:
+    """The bits per symbol of this share of the power beside that share, as a mean over time and frequency."""
+    inside = frame.knots[1 : KNOTS_PER_SLOT * frame.air.blocks + 2]
+    snr = abs(fft.fft(inside, 4 * frame.air.period)) ** 2 / frame.noise
+    return float(np.log2(1 + power * snr / (1 + interference * snr)).mean())
+
+
 def in_outage(frame: Frame, config: LinkConfig, user: int) -> bool:
     """Whether ideal codes with no overhead would fail at these bits and powers.
 
     The user may cancel any number of the stronger users first, strongest first, and takes the rest as noise.
     """
-    inside = frame.knots[1 : KNOTS_PER_SLOT * frame.air.blocks + 2]
-    snr = abs(fft.fft(inside, 4 * frame.air.period)) ** 2 / frame.noise
     left = 1.0
 
     def holds(each: int) -> bool:
         power = config.power[each - 1]
-        return bool(np.log2(1 + power * snr / (1 + max(left - power, 0) * snr)).mean() >= bits_of(config, each))
+        return capacity(frame, power, max(left - power, 0)) >= bits_of(config, each)
 
     for stronger in _strongest_first(config, user):
         if holds(user):
@@ -79,7 +90,7 @@ def ofdm_fails(frame: Frame, config: LinkConfig, user: int, rng: np.random.Gener
         qam, power = [config.qam[other - 1] for other in others], [config.power[other - 1] for other in others]
         variance = (frame.noise + sum(power) * ofdm.leakage) / abs(ofdm.gains) ** 2
         ratios = _bit_ratios((sum(heard.values()) + noise) / ofdm.gains, variance, qam, power)
-        if codecs[each].decode(ratios, len(data[each])) == data[each]:
+        if _decoded(codecs[each], ratios) == data[each]:
             del heard[each]
     return user in heard
 
@@ -109,6 +120,12 @@ class _Ofdm:
         blocks = fft.ifft(np.resize(symbols, (len(self._taps), self._size)), norm="ortho")
         received = apply_taps(np.hstack([blocks[:, -self._prefix :], blocks]).ravel(), np.vstack(list(self._taps)))
         return np.ravel(fft.fft(received.reshape(len(blocks), -1)[:, self._prefix :], norm="ortho"))[: self._sent]
+
+
+def _decoded(codec: Codec, ratios: NDArray[np.float32]) -> bytes | None:
+    if isinstance(codec, LdpcCodec):
+        return Word(codec, codec.capacity).decode(ratios, _OFDM_ITERATIONS)
+    return codec.decode(ratios, codec.capacity)
 
 
 def _strongest_first(config: LinkConfig, user: int) -> list[int]:
