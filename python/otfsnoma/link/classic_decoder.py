@@ -26,14 +26,15 @@ _MENDABLE = 0.6
 
 def decode_classic(frame: Frame, header: Header, linear: Estimate, settings: Settings) -> Payload:
     powers, own, codec = header.powers(), header.layers[settings.user - 1], header.codec(settings.user)
-    layers = [SoftLayer(header.layers[user - 1].qam, power) for user, power in powers.items()]
+    qam = tuple(header.layers[user - 1].qam for user in powers)
+    layers = list(map(SoftLayer, qam, powers.values()))
     index, rate = list(powers).index(settings.user), _value_of(own.code_rate)
 
     estimate, (ratios, information) = linear, bit_ratios(linear, layers, index)
     data = codec.decode(ratios, own.length) if 1 - information < _MENDABLE * (1 - rate) else None
     within_capacity = math.log2(1 + frame.power * powers[settings.user] / frame.noise) > rate * bits_per_symbol(own.qam)
     if data is None and within_capacity:
-        frame_of_blocks = _grid(tuple(layers)), *cyclic_blocks(frame, header)
+        frame_of_blocks = _grid(qam, tuple(powers.values())), *cyclic_blocks(frame, header)
         found = detect(
             *frame_of_blocks, index + 1, settings.detector, max_rounds=settings.max_rounds, max_steps=settings.max_steps
         )
@@ -69,6 +70,5 @@ def _value_of(code_rate: str) -> float:
 
 
 @functools.lru_cache(maxsize=64)
-def _grid(layers: tuple[SoftLayer, ...]) -> Config:
-    qam, power, _ = zip(*layers, strict=True)
+def _grid(qam: tuple[int, ...], power: tuple[float, ...]) -> Config:
     return Config(CLASSIC.block_length, CLASSIC.payload_shape[0], 2 * CLASSIC.period, qam, power)

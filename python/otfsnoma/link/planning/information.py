@@ -66,5 +66,5 @@ def _mixtures(qam: int) -> NDArray[np.float32]:
 @functools.cache
 def _alone(qam: int) -> tuple[Floats, Floats]:
     none = np.empty((len(_ALONE_DB), 0))
-    bits = information(qam, none.astype(int), none, 10 ** (-_ALONE_DB / 10))
+    bits = information(qam, none.astype(int), none, 10.0 ** (-_ALONE_DB / 10))
     return bits[bits < 0.9999], _ALONE_DB[bits < 0.9999]

@@ -81,7 +81,7 @@ def balanced(stack: Stack, qualities: Floats, needs_db: Floats, fit: Fit) -> Sta
     worst, stride = np.minimum.accumulate(qualities), 4
     while True:
         tried = np.maximum(gaps + stride * moves, 1)
-        powers = 10 ** (np.column_stack([np.zeros(len(tried)), np.cumsum(tried, axis=1)]) * STEP_DB / 10)
+        powers = 10.0 ** (np.column_stack([np.zeros(len(tried)), np.cumsum(tried, axis=1)]) * STEP_DB / 10)
         powers /= powers.sum(axis=1, keepdims=True)
         spare = np.min(
             [
