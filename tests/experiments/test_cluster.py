@@ -94,6 +94,22 @@ def test_another_release_or_a_lost_scheduler_ends_the_run(cluster, tmp_path, mon
     assert Results.load(tmp_path / "run.json").rows[0]["frames"] > 0
 
 
+def test_a_scheduler_lost_while_an_outcome_is_fetched_ends_the_run(cluster, monkeypatch):
+    client, scheduler, _ = cluster
+    address, gather = client.scheduler.address, distributed.Client._gather
+    client.close()
+
+    def kill_and_gather(*args, **kwargs):
+        scheduler.kill()
+        scheduler.wait()
+        return gather(*args, **kwargs)
+
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 3)
+    monkeypatch.setattr(distributed.Client, "_gather", kill_and_gather)
+    with pytest.raises(RuntimeError, match="its scheduler is gone"):
+        simulate(Sweep(20, users=1, detectors="rz", max_frames=10), scheduler=address)
+
+
 @pytest.mark.parametrize("address", ["127.0.0.1", "127.0.0.1:port", "mail://127.0.0.1:1"])
 def test_a_malformed_address_is_named(address):
     with pytest.raises(ValueError, match="scheduler must be an address"):

@@ -74,7 +74,7 @@ def _advance(tallies: Sequence[Tally], pool: Pool) -> Iterator[tuple[int, int]]:
             future.cancel()
             continue
         done, expected = done - tally.frames, expected - tally.expected_frames
-        tally.add(future.result())
+        tally.add(pool.outcome(future))
         done, expected = done + tally.frames, expected + tally.expected_frames
         if index not in waiting:
             waiting.append(index)

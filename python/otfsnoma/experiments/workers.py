@@ -12,7 +12,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ProcessPoolExecutor, wait
 from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
@@ -25,6 +25,7 @@ MAX_WORKERS = 1024
 _TASKS_PER_WORKER = 4
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 2.0
+_WATCH_SECONDS = 0.5
 
 
 class Pool(Protocol):
@@ -35,6 +36,9 @@ class Pool(Protocol):
         """How many tasks to have under way."""
 
     def submit(self, task: Callable[[], Any]) -> Future[Any]: ...
+
+    def outcome(self, future: Future[Any]) -> Any:
+        """Wait for a task, and raise if it fails or can no longer end."""
 
 
 def choose_pool(workers: int | None, scheduler: str | None) -> Pool:
@@ -70,6 +74,9 @@ class _Processes:
     def submit(self, task: Callable[[], Any]) -> Future[Any]:
         return self._executor.submit(_Interruptible.run, task)
 
+    def outcome(self, future: Future[Any]) -> Any:
+        return future.result()
+
 
 class _Interruptible:
     """A worker's Ctrl-C, which drops its tasks however slow they are, but never cuts a result short."""
@@ -103,6 +110,7 @@ class _Cluster:
     @contextlib.contextmanager
     def open(self) -> Iterator[None]:
         self._client = _connect(self._address)
+        self._connection = self._client.scheduler_comm
         try:
             if not self._client.nthreads():
                 warnings.warn(f"the scheduler at {self._address} has no workers yet; waiting", stacklevel=1)
@@ -112,7 +120,7 @@ class _Cluster:
             from distributed import KilledWorker
             from distributed.comm import CommClosedError
 
-            lost = self._client.status != "running" or isinstance(error, CommClosedError)
+            lost = self._lost() or isinstance(error, CommClosedError)
             if lost or isinstance(error, CancelledError | KilledWorker):
                 cause = "its scheduler is gone" if lost else repr(error)
                 raise RuntimeError(f"the cluster at {self._address} failed: {cause}") from None
@@ -131,6 +139,18 @@ class _Cluster:
 
     def submit(self, task: Callable[[], Any]) -> Future[Any]:
         return self._executor.submit(_run_as_version, __version__, task)
+
+    def outcome(self, future: Future[Any]) -> Any:
+        # Dask never ends a future whose result it was fetching when the scheduler went.
+        while not future.done():
+            if self._lost():
+                raise CancelledError
+            wait([future], _WATCH_SECONDS)
+        return future.result()
+
+    def _lost(self) -> bool:
+        """Whether the scheduler has gone, even if another has taken its place."""
+        return self._client.status != "running" or self._client.scheduler_comm is not self._connection
 
 
 def _connect(address: str) -> Any:
