@@ -149,9 +149,8 @@ def stop_midway(command, stop):
 
 def test_ctrl_c_and_a_kill_keep_work_that_a_rerun_finishes():
     flags = "ser --snr 15 18 --user 1 --detector rz --frame-errors 0 --max-frames 4e3 --workers 2 --out run"
-    eager = "import signal, sys, otfsnoma.experiments as e; e.engine._SAVE_SECONDS = 0"
-    handler = "signal.signal(signal.SIGINT, signal.default_int_handler)"  # a background job ignores Ctrl-C
-    command = [sys.executable, "-c", f"{eager}; {handler}; {MAIN}", *flags.split()]
+    eager = "import sys, otfsnoma.experiments as e; e.engine._SAVE_SECONDS = 0"
+    command = [sys.executable, "-c", f"{eager}; {MAIN}", *flags.split()]
 
     status, err = stop_midway(command, lambda process: os.killpg(process.pid, signal.SIGINT))
     assert (status, "resume" in err, "Traceback" in err) == (130, True, False)

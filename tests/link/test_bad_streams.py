@@ -70,6 +70,7 @@ def test_a_spoilt_frame_gives_its_packet_or_none(numerology, spoiler, start, len
 
 @pytest.mark.parametrize(("numerology", "attenuation"), [("short", 255), ("classic", 0xFFFF)])
 @pytest.mark.parametrize("apart", [0, 1])
+@pytest.mark.filterwarnings("ignore::otfsnoma.OverlapWarning")
 def test_a_header_with_extreme_users_costs_only_its_frame(monkeypatch, numerology, attenuation, apart):
     def pack(header, true_pack=Header.pack):
         layer = header.layers[0]._replace(qam=64)
