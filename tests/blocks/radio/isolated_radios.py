@@ -13,7 +13,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from flowgraphs import wait_until
-from gnuradio import blocks, gr, otfsnoma
+from gnuradio import blocks, gr, otfsnoma, uhd
 from gnuradio.otfsnoma.radio import _device, _sending
 from messages import post
 from otfsnoma.cli import main
@@ -334,6 +334,15 @@ def test_what_a_radio_cannot_do_is_refused(virtual, driver, traits, settings, me
     with pytest.raises(ValueError, match=message):
         sink(radio, driver, **settings)
     assert not radio.logged("active")
+
+
+def test_a_missing_channel_is_refused_without_a_failure_in_gr_uhds_constructor(virtual, monkeypatch):
+    """That failure crashes the process some time later, and only now and then."""
+    opened, usrp_sink = [], uhd.usrp_sink
+    monkeypatch.setattr(uhd, "usrp_sink", lambda *arguments: opened.append(usrp_sink(*arguments)) or opened[0])
+    with pytest.raises(ValueError, match="channel is 2"):
+        sink(virtual(channels=2), "usrp", channel=2)
+    assert opened
 
 
 @pytest.mark.parametrize("driver", DRIVERS)

@@ -16,7 +16,7 @@ def test_the_blocks_on_virtual_radios(tmp_path):
     """One process runs them all, since each needs a network namespace."""
     tests = Path(__file__).with_name("isolated_radios.py")
     flags = "-q", "-p", "no:cacheprovider", "--basetemp", tmp_path / "runs"
-    result = finish(start_isolated(sys.executable, "-m", "pytest", tests, *flags), timeout=900)
+    result = finish(start_isolated(sys.executable, "-m", "pytest", tests, *flags))
     assert result.returncode == 0, result.stdout + result.stderr
 
 

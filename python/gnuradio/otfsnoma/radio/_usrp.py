@@ -20,9 +20,12 @@ class Usrp(Driver):
 
     def __init__(self, settings: Settings, transmit: bool) -> None:
         self._uhd = uhd = component("uhd")
-        stream = uhd.stream_args(cpu_format="fc32", channels=[settings.channel])
+        first, wanted = (uhd.stream_args(cpu_format="fc32", channels=[each]) for each in (0, settings.channel))
         try:
-            self.block = (uhd.usrp_sink if transmit else uhd.usrp_source)(settings.device, stream)
+            # A sink that is opened on a channel that the device lacks leaves a thread running on freed memory.
+            self.block = (uhd.usrp_sink if transmit else uhd.usrp_source)(settings.device, first)
+            self.block.set_stream_args(wanted)
+            self.block.get_samp_rate()  # raises if the channel is not there
         except Exception as error:
             if "out of range" in str(error) and "chan" in str(error):
                 raise no_channel(settings.channel, transmit) from None
