@@ -24,8 +24,9 @@ class Usrp(Driver):
         try:
             # A sink that is opened on a channel that the device lacks leaves a thread running on freed memory.
             self.block = (uhd.usrp_sink if transmit else uhd.usrp_source)(settings.device, first)
-            self.block.set_stream_args(wanted)
-            self.block.get_samp_rate()  # raises if the channel is not there
+            if settings.channel:
+                self.block.set_stream_args(wanted)
+                self.block.get_samp_rate()  # raises if the channel is not there
         except Exception as error:
             if "out of range" in str(error) and "chan" in str(error):
                 raise no_channel(settings.channel, transmit) from None
