@@ -11,7 +11,8 @@ function(add_kernels name)
     target_include_directories(${name} PRIVATE .)
     target_compile_features(${name} PRIVATE cxx_std_17)
     target_compile_definitions(${name} PRIVATE OTFSNOMA_MODULE=${name})
-    target_compile_options(${name} PRIVATE -Wall -Wextra -ffp-contract=fast -fno-math-errno ${ARGN})
+    # -Wpsabi remarks on how vectors are passed, though none leaves the module.
+    target_compile_options(${name} PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=fast -fno-math-errno ${ARGN})
     target_link_libraries(${name} PRIVATE Threads::Threads)
     # Both modules can be loaded at once, so neither may export an inline function to the other.
     set_target_properties(${name} PROPERTIES
@@ -29,11 +30,6 @@ function(add_kernels name)
     endif()
     install(TARGETS ${name} LIBRARY DESTINATION "${OTFSNOMA_PYTHON_DIR}/otfsnoma/_kernels")
 endfunction()
-
-# These remark on how pairs and closures are passed, though none leaves the module.
-if(CMAKE_SYSTEM_PROCESSOR STREQUAL "aarch64" OR CMAKE_CXX_COMPILER_ID MATCHES "Clang")
-    add_compile_options(-Wno-psabi)
-endif()
 
 add_kernels(portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")

@@ -8,6 +8,7 @@
 #include <chrono>
 #include <complex>
 #include <initializer_list>
+#include <memory>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -19,7 +20,7 @@ namespace otfsnoma {
 
 namespace py = pybind11;
 
-inline void require(bool condition, const std::string& message) {
+inline void require(bool condition, const char* message) {
     if (!condition) throw std::invalid_argument(message);
 }
 
@@ -55,28 +56,38 @@ private:
 constexpr long kAnySize = -1;
 
 // A checked view of a C-contiguous array, writable unless T is const. Create and destroy it under the GIL.
-template <class T>
+// With kRowsApart it has two axes, and may be some columns of a wider array.
+template <class T, bool kRowsApart = false>
 class Array {
 public:
-    Array(const char* name, const py::buffer& buffer, std::initializer_list<long> shape)
-        : info_(buffer.request(!std::is_const_v<T>)) {
-        bool fits = info_.itemsize == sizeof(T) && info_.ndim == long(shape.size());
-        long stride = sizeof(T);
-        for (long axis = info_.ndim - 1; fits && axis >= 0; --axis) {
-            const long wanted = shape.begin()[axis], actual = info_.shape[axis];
-            const bool packed = actual == 1 || info_.size == 0 || info_.strides[axis] == stride;
-            fits = packed && (wanted == kAnySize || wanted == actual);
-            stride *= actual;
-        }
-        if (!fits) throw std::invalid_argument(std::string(name) + " has the wrong type, shape or layout");
+    Array(const char* name, const py::buffer& buffer, std::initializer_list<long> shape) {
+        if (PyObject_GetBuffer(buffer.ptr(), view_.get(), std::is_const_v<T> ? PyBUF_STRIDED_RO : PyBUF_STRIDED))
+            throw py::error_already_set();
+        const auto matches = [](long wanted, long actual) { return wanted == kAnySize || wanted == actual; };
+        if (view_->itemsize != sizeof(T) ||
+            !std::equal(shape.begin(), shape.end(), view_->shape, view_->shape + view_->ndim, matches) ||
+            !(kRowsApart ? has_packed_rows() : PyBuffer_IsContiguous(view_.get(), 'C')))
+            throw std::invalid_argument(std::string(name) + " has the wrong type, shape or layout");
     }
 
-    T* data() const { return static_cast<T*>(info_.ptr); }
-    long size(int axis) const { return info_.shape[axis]; }
+    T* data() const { return static_cast<T*>(view_->buf); }
+    long size(int axis) const { return view_->shape[axis]; }
+    long rows_apart() const { return view_->strides[0] / long(sizeof(T)); }
 
 private:
-    py::buffer_info info_;
+    bool has_packed_rows() const {
+        return view_->strides[0] % long(sizeof(T)) == 0 && (size(1) < 2 || view_->strides[1] == sizeof(T));
+    }
+
+    // py::buffer_info would take four allocations, and have NumPy spell out the type.
+    struct Release {
+        void operator()(Py_buffer* view) const { PyBuffer_Release(view), delete view; }
+    };
+    std::unique_ptr<Py_buffer, Release> view_{new Py_buffer{}};
 };
+
+template <class T>
+using Rows = Array<T, true>;
 
 // An array of floats, or None.
 class OptionalFloats {

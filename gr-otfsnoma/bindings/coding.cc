@@ -2,6 +2,7 @@
 #include <optional>
 
 #include "bindings/binding.h"
+#include "coding/interleaver.h"
 #include "coding/ldpc_decoder.h"
 #include "coding/viterbi.h"
 
@@ -66,17 +67,23 @@ void bind(py::module_& module) {
         const Unlocked unlocked(llr.size(0));
         viterbi(llr.data(), bits.size(0), bits.data());
     });
-    // A source's highest bit says that the value changes its sign.
     module.def("reorder", [](py::buffer values_, py::buffer sources_, py::buffer out_) {
         const Array<const std::uint32_t> values("values", values_, {kAnySize}),
             sources("sources", sources_, {values.size(0)});
         const Array<std::uint32_t> out("out", out_, {values.size(0)});
         const Unlocked unlocked(values.size(0));
-        const std::uint32_t count = std::uint32_t(values.size(0)), sign = 1u << 31, *from = values.data(),
-                            *source = sources.data();
-        std::uint32_t* to = out.data();
-        for (std::uint32_t i = 0; i < count; ++i)
-            to[i] = from[std::min(source[i] & ~sign, count - 1)] ^ (source[i] & sign);
+        reorder(values.data(), sources.data(), std::uint32_t(values.size(0)), out.data());
+    });
+    module.def("modulate", [](py::buffer bits_, py::buffer sources_, py::buffer levels_, py::buffer out_) {
+        const Array<const float> levels("levels", levels_, {kAnySize});
+        require(levels.size(0) == 2 || levels.size(0) == 4 || levels.size(0) == 8, "there must be 2, 4 or 8 levels");
+        const int depth = std::ilogb(levels.size(0));
+        const Array<float> out("out", out_, {kAnySize});
+        const Array<const std::uint8_t> bits("bits", bits_, {depth * out.size(0)});
+        const Array<const std::uint32_t> sources("sources", sources_, {bits.size(0)});
+        const auto kernel = depth == 1 ? modulate<1> : depth == 2 ? modulate<2> : modulate<3>;
+        const Unlocked unlocked(bits.size(0));
+        kernel(bits.data(), sources.data(), std::uint32_t(bits.size(0)), levels.data(), out.data());
     });
     module.def("ldpc_edges", &edges);
     py::class_<LdpcCode>(module, "LdpcCode", py::module_local())
@@ -85,7 +92,8 @@ void bind(py::module_& module) {
         .def_property_readonly("lifting_size", &LdpcCode::lifting_size)
         .def_property_readonly("blocks", &LdpcCode::blocks)
         .def("encode", &encode)
-        .def("decoder", [](const LdpcCode& code) { return LdpcDecoder(code); });
+        .def(
+            "decoder", [](const LdpcCode& code) { return LdpcDecoder(code); }, py::keep_alive<0, 1>());
     py::class_<LdpcDecoder>(module, "LdpcDecoder", py::module_local())
         .def("start", &LdpcDecoder::start)
         .def("decode", &decode, py::arg("llr"), py::arg("max_iterations"), py::arg("extrinsic") = py::none(),

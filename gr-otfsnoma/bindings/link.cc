@@ -1,6 +1,7 @@
 // Bindings of the packet link's kernels that work on a frame's symbols.
 #include "bindings/link.h"
 
+#include "link/columns.h"
 #include "link/equaliser.h"
 #include "link/moments.h"
 #include "link/refinement.h"
@@ -46,7 +47,7 @@ private:
 
 // Returns the lead, the frequency, each antenna's noise, error and outliers, and the coherence of the antennas' noise.
 // `alignment` is a lead and a frequency to keep, or None to search for them.
-py::tuple estimate(const Pilots& pilots, py::sequence symbols_, py::object bursts_, double mixed,
+py::tuple estimate(const Pilots& pilots, py::buffer symbols_, py::object bursts_, double mixed,
                    py::sequence distortions, py::object alignment_, int passes, py::buffer body_, py::buffer knots_) {
     const AirFormat& format = pilots.format;
     const AntennaRows symbols("symbols", symbols_, format.period + format.body);
@@ -105,19 +106,16 @@ void equalise_frame(const Pilots& pilots, py::buffer body_, py::buffer knots_, p
              out.data(), traces.data());
 }
 
-// The grid of some rows of `blocks`, from their symbol `first` on.
-void grid_of(py::buffer blocks_, py::sequence rows_, int first, float scale, py::buffer out_) {
-    const Array<const Complex> blocks("blocks", blocks_, {kAnySize, kAnySize});
-    const Array<Complex> out("out", out_, {long(rows_.size()), kAnySize});
-    require(out.size(0) > 0 && first >= 0 && first + out.size(1) <= blocks.size(1), "out must lie within the blocks");
-    std::vector<const Complex*> rows;
-    for (const py::handle entry : rows_) {
-        const long row = entry.cast<long>();
-        if (row < 0 || row >= blocks.size(0)) throw std::invalid_argument("rows must be some of the blocks");
-        rows.push_back(blocks.data() + row * blocks.size(1) + first);
-    }
-    const Unlocked unlocked(out.size(0) * out.size(1));
-    to_grid(rows, int(out.size(1)), scale, out.data());
+// out = scale·(the DFT of each column, or its inverse) + plus, which may be None.
+void transform_columns(py::buffer in_, bool inverse, float scale, py::object plus_, py::buffer out_) {
+    const Rows<const Complex> in("in", in_, {kAnySize, kAnySize});
+    const Rows<Complex> out("out", out_, {in.size(0), in.size(1)});
+    require(in.size(0) > 0 && in.size(0) <= 4096, "there must be 1 to 4096 rows");
+    std::optional<Array<const Complex>> plus;
+    if (!plus_.is_none()) plus = Array<const Complex>("plus", plus_, {in.size(0) * in.size(1)});
+    const Unlocked unlocked(in.size(0) * in.size(1));
+    ColumnTransform{int(in.size(0)), in.size(1), inverse, scale}.run(
+        in.data(), in.rows_apart(), plus ? plus->data() : nullptr, out.data(), out.rows_apart());
 }
 
 // This and the next take one antenna.
@@ -174,7 +172,7 @@ void bind(py::module_& module) {
         .def("kurtosis", &kurtosis_of)
         .def("residual", &residual)
         .def("refine", &refine_channel);
-    module.def("to_grid", &grid_of);
+    module.def("transform_columns", &transform_columns);
 }
 
 }  // namespace otfsnoma::link

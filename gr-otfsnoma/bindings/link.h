@@ -11,18 +11,15 @@ namespace otfsnoma::link {
 // An array (antennas, size) whose rows may lie apart, as in a slice of a longer stream.
 class AntennaRows {
 public:
-    AntennaRows(const char* name, const py::sequence& rows, long size) {
-        require(rows.size() >= 1 && rows.size() <= kMostAntennas, "there must be one to four antennas");
-        for (size_t a = 0; a < rows.size(); ++a) {
-            arrays_.push_back(Array<const Complex>(name, rows[a].cast<py::buffer>(), {size}));
-            starts_.push_back(arrays_.back().data());
-        }
+    AntennaRows(const char* name, const py::buffer& rows, long size) : rows_(name, rows, {kAnySize, size}) {
+        require(rows_.size(0) >= 1 && rows_.size(0) <= kMostAntennas, "there must be one to four antennas");
+        for (long a = 0; a < rows_.size(0); ++a) starts_.push_back(rows_.data() + a * rows_.rows_apart());
     }
 
     const std::vector<const Complex*>& starts() const { return starts_; }
 
 private:
-    std::vector<Array<const Complex>> arrays_;
+    Rows<const Complex> rows_;
     std::vector<const Complex*> starts_;
 };
 

@@ -7,14 +7,15 @@ namespace otfsnoma::link {
 namespace {
 
 // `layers` holds (qam, power, priors or None, places or None). With a `layer` this gives its bits' ratios, for which
-// its own priors do not count. With −1 it gives the means.
-auto demap(py::list layers_, int layer, py::buffer values_, float mse, py::buffer out_, int stride) {
+// its own priors do not count. With −1 it gives the means. The values are taken in their `order`, if any.
+auto demap(py::list layers_, int layer, py::buffer values_, float mse, py::buffer out_, py::object order_) {
     const Array<const float> values("values", values_, {kAnySize});
     const long count = values.size(0);
     require(count > 0 && count % 8 == 0 && count < 1 << 28, "values must fill whole vectors");
     require(!layers_.empty() && layers_.size() <= detection::kMaxUsers && layer >= -1 && layer < int(layers_.size()),
             "layer is unknown");
-    require(stride > 0 && std::gcd(count, stride) == 1, "stride must reach every value");
+    std::optional<Array<const std::uint32_t>> taken;
+    if (!order_.is_none()) taken = Array<const std::uint32_t>("order", order_, {count});
     std::vector<SoftLayer> layers;
     std::vector<OptionalFloats> priors;
     std::vector<Array<const std::uint32_t>> orders;
@@ -31,10 +32,31 @@ auto demap(py::list layers_, int layer, py::buffer values_, float mse, py::buffe
     const Array<float> out("out", out_, {count * (layer < 0 ? 1 : layers[layer].order.bits)});
     if (layer >= 0) std::swap(layers[0], layers[layer]), layers[0].priors = nullptr;
     const Unlocked unlocked(count);
-    Demapper demapper(layers, stride);
+    Demapper demapper(layers, {taken ? taken->data() : nullptr, std::uint32_t(count)});
     const auto [spread, distance] = layer < 0 ? demapper.means(values.data(), count, mse, out.data())
                                               : demapper.ratios(values.data(), count, mse, out.data());
     return std::pair{spread, distance};
+}
+
+// out = Σ weight·array, over a list of (weight, array).
+void weighted_sum(py::list terms, py::buffer out_) {
+    constexpr long kPiece = 1024;
+    const Array<Complex> out("out", out_, {kAnySize});
+    std::vector<std::pair<float, Array<const Complex>>> parts;
+    for (const py::handle term : terms) {
+        const auto [weight, array] = term.cast<std::pair<float, py::buffer>>();
+        parts.emplace_back(weight, Array<const Complex>("terms", array, {out.size(0)}));
+    }
+    const Unlocked unlocked(out.size(0));
+    for (long first = 0; first < out.size(0); first += kPiece) {
+        const long count = 2 * std::min(kPiece, out.size(0) - first);
+        float* to = reinterpret_cast<float*>(out.data() + first);
+        std::fill_n(to, count, 0.f);
+        for (const auto& part : parts) {
+            const float weight = part.first, *from = reinterpret_cast<const float*>(part.second.data() + first);
+            for (long i = 0; i < count; ++i) to[i] += weight * from[i];
+        }
+    }
 }
 
 FadingFilter filter_of(long segments, long samples, long functions, long taps) {
@@ -68,10 +90,11 @@ void fading_correlation(py::buffer in_, py::buffer heard_, py::buffer weights_, 
 }  // namespace
 
 void bind_decoding(py::module_& module) {
+    module.def("weighted_sum", &weighted_sum);
     module.def("fading_filter", &fading_filter);
     module.def("fading_correlation", &fading_correlation);
     module.def("demap", &demap, py::arg("layers"), py::arg("layer"), py::arg("values"), py::arg("mse"), py::arg("out"),
-               py::arg("stride") = 1);
+               py::arg("order") = py::none());
 }
 
 }  // namespace otfsnoma::link

@@ -17,7 +17,7 @@ public:
           search_(Array<const Complex>("matched", matched, {3, ChirpSearch::kWindow}).data(), signatures_.data(),
                   int(signatures_.size(0)), std::clamp(antennas, 1, kMostAntennas)) {}
 
-    void scan(py::sequence samples_, py::buffer scores_, py::buffer places_) {
+    void scan(py::buffer samples_, py::buffer scores_, py::buffer places_) {
         const Array<float> scores("scores", scores_, {2, kAnySize, ChirpSearch::kCells});
         const long windows = scores.size(1);
         const Array<std::int32_t> places("places", places_, {2, windows, ChirpSearch::kCells});
@@ -26,7 +26,7 @@ public:
         search_.scan(samples.starts(), int(windows), scores.data(), places.data());
     }
 
-    auto read(py::sequence window_, double frequency, bool swapped, int most_shift, py::buffer matches_) {
+    auto read(py::buffer window_, double frequency, bool swapped, int most_shift, py::buffer matches_) {
         const AntennaRows window = rows_of(window_, ChirpSearch::kWindow);
         const Array<float> matches("matches", matches_, {signatures_.size(0), ChirpSearch::kParts});
         require(most_shift >= 0 && most_shift <= ChirpSearch::kBefore - ChirpSearch::kReach,
@@ -38,8 +38,8 @@ public:
     }
 
 private:
-    AntennaRows rows_of(const py::sequence& samples, long size) const {
-        require(samples.size() == antennas_, "samples must have a row for each antenna");
+    AntennaRows rows_of(const py::buffer& samples, long size) const {
+        require(py::len(samples) == antennas_, "samples must have a row for each antenna");
         return {"samples", samples, size};
     }
 
@@ -57,9 +57,9 @@ void bind_samples(py::module_& module) {
         .def("read", &Search::read);
 
     module.def(
-        "matched_filter", [](py::buffer taps_, py::sequence samples_, double frequency, bool swapped, py::buffer out_) {
+        "matched_filter", [](py::buffer taps_, py::buffer samples_, double frequency, bool swapped, py::buffer out_) {
             const Array<const float> taps("taps", taps_, {kAnySize, 2, MatchedFilter::kLength});
-            const Array<Complex> out("out", out_, {long(samples_.size()), kAnySize});
+            const Array<Complex> out("out", out_, {long(py::len(samples_)), kAnySize});
             const AntennaRows samples("samples", samples_, 2 * (out.size(1) + taps.size(2) - 1));
             require(taps.size(0) >= 4 && out.size(1) >= MatchedFilter::kRun, "there are too few phases or symbols");
             const Unlocked unlocked;

@@ -12,7 +12,7 @@ using Magnitudes = std::uint8_t __attribute__((vector_size(kByteLanes)));
 using Shorts = std::int16_t __attribute__((vector_size(kByteLanes)));
 
 // kByteLanes numbers of 16 bits. Sums wrap around.
-struct Wide {
+struct alignas(2 * kByteLanes) Wide {
     using Half = std::uint16_t __attribute__((vector_size(kByteLanes)));
     Half low, high;
 

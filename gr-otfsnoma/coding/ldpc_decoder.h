@@ -11,7 +11,7 @@ struct LdpcResult {
     float unsatisfied;  // the share of the checks that fail
 };
 
-// A workspace for one thread. LLRs are log P(1)/P(0).
+// A workspace for one thread, which its code must outlive. LLRs are log P(1)/P(0).
 class LdpcDecoder {
 public:
     // Finite LLRs count as at most kMaxLlr, so that the checks can outvote any of them. Extrinsic LLRs reach kSureLlr.
@@ -22,8 +22,7 @@ public:
           layers_(code),
           blocks_(code.blocks()),
           channel_(code.word_bits() + kByteLanes),
-          sums_(code.repeats() ? code.word_bits() : 0),
-          coded_(code.coded_bits()) {
+          sums_(code.repeats() ? code.word_bits() : 0) {
         start(code.data_bits());
     }
 
@@ -123,6 +122,7 @@ private:
     // Returns the number of failing checks, and raises `most` to the iterations used.
     int solve(Block& block, int max_iterations, float least_gain, int& most) {
         if (block.fresh) {
+            if (!spare_.messages.empty()) exchange(block);
             block.messages.assign(layers_.message_vectors(), Bytes{});
             block.extrinsic.assign(channel_.size(), 0);
         }
@@ -151,11 +151,16 @@ private:
         block.fresh = block.encoded = false;
         const int failed = block.solved ? 0 : layers_.unsatisfied(rows);
         block.solved = failed == 0;
+        if (block.solved) exchange(block);
         return failed;
     }
 
+    // A solved block hands its memory on to the next, which finds it in the cache.
+    void exchange(Block& block) { block.messages.swap(spare_.messages), block.extrinsic.swap(spare_.extrinsic); }
+
     void encode(int b) {
         Block& block = blocks_[b];
+        coded_.resize(code_.coded_bits());
         if (!block.encoded) code_.encode_block(b, block.bits.data(), block.bits.size(), coded_.data());
         block.encoded = true;
     }
@@ -186,10 +191,11 @@ private:
         });
     }
 
-    LdpcCode code_;
+    const LdpcCode& code_;
     LdpcLayers layers_;
     int size_ = -1;
     std::vector<Block> blocks_;
+    Block spare_{};
     std::vector<std::int16_t> channel_;  // of the block that is being decoded
     std::vector<float> sums_;            // its LLRs, summed over the repetitions
     std::vector<std::uint8_t> coded_;

@@ -6,6 +6,7 @@
 
 #include <array>
 #include <limits>
+#include <utility>
 
 #include "coding/ldpc.h"
 
@@ -53,7 +54,7 @@ public:
         : z_(code.lifting_size()),
           vectors_(byte_vectors_for(z_)),
           core_(code.core_columns()),
-          beliefs_(2 * core_ * (vectors_ + 1)) {
+          beliefs_((core_ + 2) * (vectors_ + 1)) {
         std::int16_t used[kByteLanes];
         for (int i = 0; i < kByteLanes; ++i) used[i] = (vectors_ - 1) * kByteLanes + i < z_ ? -1 : 0;
         last_lanes_ = narrow(Wide::at(used));
@@ -62,6 +63,7 @@ public:
     // Lists the checks without the data columns from `filled` on, which hold only known zeros. No row is left empty.
     void plan(const LdpcCode& code, int filled) {
         layers_.clear();
+        layers_.reserve(code.rows().size());
         messages_ = 0;
         for (const std::vector<Edge>& row : code.rows()) {
             Layer& layer = layers_.emplace_back();
@@ -90,9 +92,11 @@ public:
     // columns. These arrays, and those of `leave`, have kByteLanes to spare at the end.
     void enter(const std::int16_t* channel, const std::int16_t* extrinsic, Bytes* messages) {
         channel_ = channel, block_messages_ = messages;
+        const auto room = [&](int c) { return reinterpret_cast<std::int16_t*>(&beliefs_[c * (vectors_ + 1)]); };
+        spares_ = {room(core_), room(core_ + 1)};
         for (int c = 0; c < core_; ++c) {
-            std::int16_t* now = reinterpret_cast<std::int16_t*>(&beliefs_[2 * c * (vectors_ + 1)]);
-            columns_[c] = {now, now + (vectors_ + 1) * kByteLanes, 0};
+            std::int16_t* now = room(c);
+            columns_[c] = {now, 0};
             for (int i = 0; i < z_; i += kByteLanes)
                 (Wide::at(channel + c * z_ + i) + Wide::at(extrinsic + c * z_ + i)).put(now + i);
             Wide::at(now).put(now + z_);
@@ -104,13 +108,12 @@ public:
         for (int c = 0; c < core_; ++c) {
             Reader belief = reader({c, 0});
             for (int i = c * z_; i < (c + 1) * z_; i += kByteLanes)
-                (belief.next(z_) - Wide::at(channel_ + i)).put(extrinsic + i);
+                (belief.next() - Wide::at(channel_ + i)).put(extrinsic + i);
         }
         for (std::size_t row = kCoreRows; row < layers_.size(); ++row) {
             const Layer& layer = layers_[row];
             for (int v = 0; v < vectors_; ++v)
-                widen(block_messages_[layer.messages + layer.degree * vectors_ + v])
-                    .put(extrinsic + layer.own * z_ + v * kByteLanes);
+                widen(block_messages_[layer.messages + v]).put(extrinsic + layer.own * z_ + v * kByteLanes);
         }
     }
 
@@ -133,12 +136,12 @@ public:
             for (int v = 0; v < vectors_; ++v) {
                 Bytes signs{}, blank{};
                 for (int e = 0; e < layer.degree; ++e) {
-                    const Bytes belief = narrow(beliefs[e].next(z));
+                    const Bytes belief = narrow(beliefs[e].next());
                     signs ^= belief, blank |= belief == 0;
                 }
                 Bytes failed = (signs < 0) | blank;
                 if (layer.own) {
-                    const Bytes message = block_messages_[layer.messages + layer.degree * vectors_ + v];
+                    const Bytes message = block_messages_[layer.messages + v];
                     const Bytes own = narrow(Wide::at(channel_ + layer.own * z + v * kByteLanes) + widen(message));
                     failed = ((signs ^ own) < 0) & (own != 0);
                 }
@@ -150,81 +153,106 @@ public:
     }
 
 private:
-    // One row of the base graph. Its messages lie edge by edge, and then come those to its own column.
+    // One row of the base graph. The messages to its own column come first, and then the others, edge by edge.
     struct Layer {
         int degree = 0, own = 0, messages = 0;
         Edge edges[kMaxDegree];
     };
 
     // A column's beliefs stay rotated as the last layer wrote them, and are followed by a copy of their first vector.
-    // A layer reads them from `now` in its own rotation and writes them to `spare`, so no write wraps around.
+    // A layer reads them in its own rotation and writes them to a spare column, so no write wraps around. The old one
+    // is the next spare, which keeps all of them in the first cache.
     struct Column {
-        std::int16_t *now, *spare;
+        std::int16_t* beliefs;
         int rotation;
     };
 
     struct Reader {
-        const std::int16_t* from;
-        int at;
+        const std::int16_t *at, *end;
+        long z;
 
-        Wide next(int z) {
-            const Wide v = Wide::at(from + at);
-            at += at + kByteLanes < z ? kByteLanes : kByteLanes - z;
+        Wide next() {
+            const Wide v = Wide::at(at);
+            at += kByteLanes;
+            at = at < end ? at : at - z;
             return v;
         }
     };
 
     Reader reader(Edge edge) const {
-        const Column& column = columns_[edge.column];
-        return {column.now, edge.shift - column.rotation + (edge.shift < column.rotation ? z_ : 0)};
+        const auto [beliefs, rotation] = columns_[edge.column];
+        return {beliefs + edge.shift - rotation + (edge.shift < rotation ? z_ : 0), beliefs + z_, z_};
     }
 
     Bytes lanes(int vector) const { return vector == vectors_ - 1 ? last_lanes_ : Bytes{} - 1; }
 
-    // Each edge is sent the box-plus of the edges before it and those after it. The vectors are the inner loops, as
-    // they do not wait for each other.
+    // Each edge is sent the box-plus of the edges before it and those after it. Between the two sweeps, an edge's
+    // messages make way for the box-plus up to and with that edge.
     template <bool kOwnColumn>
     int update(const Layer& layer) {
         constexpr int kMost = byte_vectors_for(kMaxLifting);
-        const int z = z_, last = layer.degree - 1, vectors = vectors_;
+        const int vectors = vectors_;
         Bytes *const messages = block_messages_ + layer.messages, own[kMost], signs[kMost];
-        Magnitudes before[kMaxDegree + 1][kMost], after[kMost];
+        Magnitudes after[kMost];
         for (int v = 0; v < vectors; ++v) {
-            signs[v] = own[v] = kOwnColumn ? narrow(Wide::at(channel_ + layer.own * z + v * kByteLanes)) : Bytes{};
-            before[0][v] = kOwnColumn ? abs(own[v]) : Magnitudes{} + kCertain;
+            signs[v] = own[v] = kOwnColumn ? narrow(Wide::at(channel_ + layer.own * z_ + v * kByteLanes)) : Bytes{};
+            messages[v] = Bytes(kOwnColumn ? abs(own[v]) : Magnitudes{} + kCertain);
         }
-        for (int e = 0; e <= last; ++e) {
-            Reader from = reader(layer.edges[e]);
-            Column& column = columns_[layer.edges[e].column];
-            std::int16_t* to = column.spare;
-            column = {to, column.now, layer.edges[e].shift};
-            for (int v = 0; v < vectors; ++v) {
-                const Wide belief = from.next(z) - widen(messages[e * vectors + v]);
-                belief.put(to + v * kByteLanes);
-                signs[v] ^= narrow(belief);
-                before[e + 1][v] = box_plus(before[e][v], abs(narrow(belief)));
-            }
-        }
-        const auto send = [&](int e, auto is_last) {
-            std::int16_t* to = columns_[layer.edges[e].column].now;
-            for (int v = 0; v < vectors; ++v) {
-                const Wide belief = Wide::at(to + v * kByteLanes);
-                const Bytes input = narrow(belief);
-                const Magnitudes others = is_last ? before[e][v] : box_plus(before[e][v], after[v]);
-                const Bytes message = messages[e * vectors + v] = with_sign(others, signs[v] ^ input);
-                after[v] = is_last ? abs(input) : box_plus(after[v], abs(input));
-                (belief + widen(message)).put(to + v * kByteLanes);
-            }
-            Wide::at(to).put(to + z);
-        };
-        send(last, std::true_type{});
-        for (int e = last - 1; e >= 0; --e) send(e, std::false_type{});
-        int sureness = 0;
-        for (int v = 0; v < vectors; ++v) {
-            sureness += sum(before[last + 1][v] & Magnitudes(lanes(v)));
-            if (kOwnColumn) messages[(last + 1) * vectors + v] = with_sign(after[v], signs[v] ^ own[v]);
-        }
+        int e = 0, sureness = 0;
+        for (; e + 2 <= layer.degree; e += 2) gather<2>(layer.edges + e, messages + e * vectors, signs);
+        if (e < layer.degree) gather<1>(layer.edges + e, messages + e * vectors, signs);
+        for (int v = 0; v < vectors; ++v) sureness += sum(Magnitudes(messages[layer.degree * vectors + v] & lanes(v)));
+        e = layer.degree - 1;
+        send<1, true>(layer.edges + e, messages + e * vectors, signs, after);
+        for (; e >= 2; e -= 2) send<2>(layer.edges + e - 2, messages + (e - 2) * vectors, signs, after);
+        if (e) send<1>(layer.edges, messages, signs, after);
+        for (int v = 0; kOwnColumn && v < vectors; ++v) messages[v] = with_sign(after[v], signs[v] ^ own[v]);
         return sureness;
+    }
+
+    // Takes the old messages of some edges out of their beliefs. `slots` starts with those of the edge before.
+    template <int kEdges>
+    [[gnu::always_inline]] void gather(const Edge* edges, Bytes* slots, Bytes* signs) {
+        Reader from[kEdges];
+        std::int16_t* to[kEdges];
+        for (int e = 0; e < kEdges; ++e) {
+            from[e] = reader(edges[e]), to[e] = spares_[e];
+            spares_[e] = std::exchange(columns_[edges[e].column], {to[e], edges[e].shift}).beliefs;
+        }
+        for (long v = 0, vectors = vectors_; v < vectors; ++v) {
+            Magnitudes before = Magnitudes(slots[v]);
+            Bytes sign = signs[v];
+            for (int e = 0; e < kEdges; ++e) {
+                Bytes& slot = slots[(e + 1) * vectors + v];
+                const Wide belief = from[e].next() - widen(slot);
+                belief.put(to[e] + v * kByteLanes);
+                sign ^= narrow(belief);
+                slot = Bytes(before = box_plus(before, abs(narrow(belief))));
+            }
+            signs[v] = sign;
+        }
+    }
+
+    // Puts the new messages in, from the last of the edges to the first.
+    template <int kEdges, bool kEndsRow = false>
+    [[gnu::always_inline]] void send(const Edge* edges, Bytes* slots, const Bytes* signs, Magnitudes* afters) {
+        std::int16_t* to[kEdges];
+        for (int e = 0; e < kEdges; ++e) to[e] = columns_[edges[e].column].beliefs;
+        for (long v = 0, vectors = vectors_; v < vectors; ++v) {
+            Magnitudes after = kEndsRow ? Magnitudes{} : afters[v];
+            const Bytes sign = signs[v];
+            for (int e = kEdges - 1; e >= 0; --e) {
+                const Wide belief = Wide::at(to[e] + v * kByteLanes);
+                const Bytes input = narrow(belief);
+                const Magnitudes before = Magnitudes(slots[e * vectors + v]);
+                const Bytes message = with_sign(kEndsRow ? before : box_plus(before, after), sign ^ input);
+                slots[(e + 1) * vectors + v] = message;
+                after = kEndsRow ? abs(input) : box_plus(after, abs(input));
+                (belief + widen(message)).put(to[e] + v * kByteLanes);
+            }
+            afters[v] = after;
+        }
+        for (int e = 0; e < kEdges; ++e) Wide::at(to[e]).put(to[e] + z_);
     }
 
     int z_, vectors_, core_, messages_ = 0;
@@ -233,6 +261,7 @@ private:
     std::vector<int> order_;
     std::vector<Wide> beliefs_;
     std::array<Column, kMaxCoreColumns> columns_{};
+    std::array<std::int16_t*, 2> spares_{};
     const std::int16_t* channel_ = nullptr;
     Bytes* block_messages_ = nullptr;
 };

@@ -175,8 +175,8 @@ inline Complex times(Complex a, Complex b) {
     return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
 
-// kLanes complex numbers, with real and imaginary parts apart.
-struct CVec {
+// kLanes complex numbers, with real and imaginary parts apart. They lie in one cache line.
+struct alignas(2 * sizeof(Vec)) CVec {
     Vec re, im;
 };
 
@@ -188,6 +188,14 @@ inline CVec operator*(CVec a, CVec b) { return {a.re * b.re - a.im * b.im, a.re 
 inline CVec conj(CVec a) { return {a.re, -a.im}; }
 inline CVec splat(Complex z) { return {splat(z.real()), splat(z.imag())}; }
 inline Vec norm(CVec a) { return a.re * a.re + a.im * a.im; }
+
+// z in registers. GCC would otherwise load it anew for each use, and loads are scarcer than multiplications.
+inline CVec held(CVec z) {
+#ifdef __AVX2__
+    asm("" : "+x"(z.re), "+x"(z.im));
+#endif
+    return z;
+}
 
 // Re(conj(a)·b).
 inline Vec dot(CVec a, CVec b) { return a.re * b.re + a.im * b.im; }

@@ -1,48 +1,75 @@
-// The order in which the demapper takes a grid's values, and where their bits lie in a code word.
+// Where the bits of a grid's values lie in a code word.
 #pragma once
 
 #include "core/simd.h"
 
 namespace otfsnoma::link {
 
-inline Vec gather(const float* from, UintVec index) {
-    Vec values{};
-    for (int lane = 0; lane < kLanes; ++lane) values[lane] = from[index[lane]];
-    return values;
-}
-
-// The indices 0, stride, 2·stride, … modulo `count`. The interleaver takes the values in that order, so their bits lie
-// close together in the code word.
-class Strides {
+// kLanes entries of an array, which are mostly neighbours.
+class Places {
 public:
-    Strides(long count, long stride) : count_(std::uint32_t(count)), step_(std::uint32_t(kLanes * stride % count)) {
-        for (int lane = 0; lane < kLanes; ++lane) at_[lane] = std::uint32_t(lane * stride % count);
+    // An entry's highest bit changes the sign, and the others are an index, which is kept below `size`.
+    Places(UintVec entries, std::uint32_t size) : flips_(entries & kFlip), index_(entries & ~kFlip) {
+        index_ = index_ < size ? index_ : size - 1;
     }
 
-    UintVec next() {
-        const UintVec now = at_, further = now + step_;
-        at_ = further < count_ ? further : further - count_;
-        return now;
+    static UintVec from(std::uint32_t first) {
+        UintVec index{};
+        for (int lane = 0; lane < kLanes; ++lane) index[lane] = lane;
+        return index + first;
+    }
+
+    Vec take(const float* array) const {
+        Vec values{};
+        if (in_a_row()) return flipped(load(array + index_[0]));
+        for (int lane = 0; lane < kLanes; ++lane) values[lane] = array[index_[lane]];
+        return flipped(values);
+    }
+
+    void put(float* array, Vec values) const {
+        values = flipped(values);
+        if (in_a_row()) return store(array + index_[0], values);
+        for (int lane = 0; lane < kLanes; ++lane) array[index_[lane]] = values[lane];
     }
 
 private:
-    std::uint32_t count_, step_;
-    UintVec at_{};
-};
-
-// Bit b of the t-th value that is taken has its log P(1)/P(0) in entry places[b][t], whose highest bit changes the
-// sign. That undoes the interleaver and the scrambler.
-struct BitOrder {
     static constexpr std::uint32_t kFlip = 1u << 31;
 
-    const std::uint32_t* places;  // null for the order on the air
+    bool in_a_row() const { return lane_bits(index_ != from(index_[0])) == 0; }
+    Vec flipped(Vec values) const { return Vec(UintVec(values) ^ flips_); }
+
+    UintVec flips_, index_;
+};
+
+// The t-th value that is taken is value order[t], or with no `order` value t.
+struct ValueOrder {
+    const std::uint32_t* order;
+    std::uint32_t values;
+
+    void take(const float* all, long first, int count, float* some) const {
+        if (!order) return void(std::copy_n(all + first, count, some));
+#pragma GCC unroll 8
+        for (long n = 0; n < count; ++n)
+            if (order[first + n] < values) some[n] = all[order[first + n]];
+    }
+
+    void put(float* all, long first, int count, const float* some) const {
+        if (!order) return void(std::copy_n(some, count, all + first));
+#pragma GCC unroll 8
+        for (long n = 0; n < count; ++n)
+            if (order[first + n] < values) all[order[first + n]] = some[n];
+    }
+};
+
+// Bit b of the t-th value that is taken has its log P(1)/P(0) at places[b][t]. That undoes the interleaver and the
+// scrambler. With no `places` the bits are in the order of the values.
+struct BitOrder {
+    const std::uint32_t* places;
     std::uint32_t values, bits;
 
-    // The indices and the flips of one bit of kLanes values: those from the `first` on, which lie `at` these indices.
-    std::pair<UintVec, UintVec> entries(long first, UintVec at, int bit) const {
-        const UintVec entry = places ? load<UintVec>(places + bit * values + first) : at * bits + bit;
-        const UintVec index = entry & ~kFlip, last = UintVec{} + (values * bits - 1);
-        return {index < last ? index : last, entry & kFlip};
+    Places at(long first, int bit) const {
+        return {places ? load<UintVec>(places + bit * values + first) : Places::from(first) * bits + bit,
+                values * bits};
     }
 };
 

@@ -2,8 +2,6 @@
 // Square QAM is the same PAM in both dimensions, so all of this is real.
 #pragma once
 
-#include <numeric>
-
 #include "detection/constellation.h"
 #include "link/bit_order.h"
 
@@ -18,9 +16,8 @@ struct SoftLayer {
 // The loops are unrolled for the usual numbers of joint levels, kLevels. A kLevels of 0 stands for any other.
 class Demapper {
 public:
-    // The values are taken `stride` apart, as the interleaver takes them, so that their bits lie close together.
-    Demapper(const std::vector<SoftLayer>& layers, int stride)
-        : side_(layers[0].qam.side), stride_(stride), order_(layers[0].order) {
+    Demapper(const std::vector<SoftLayer>& layers, ValueOrder taken)
+        : side_(layers[0].qam.side), taken_(taken), order_(layers[0].order) {
         std::vector<detection::Layer> qams;
         for (const SoftLayer& layer : layers) qams.push_back(layer.qam);
         levels_ = detection::joint_levels(qams.data(), qams.data() + qams.size());
@@ -90,15 +87,13 @@ private:
     }
 
     // Fetches the values and priors of the piece from the `start`-th value on, and returns how many vectors it has.
-    int enter_piece(const float* z, Strides& strides, long start, long count) {
+    int enter_piece(const float* z, long start, long count) {
         const int vectors = int(std::min<long>(kPiece, (count - start) / kLanes));
-        for (int i = 0; i < vectors; ++i) values_[i] = gather(z, at_[i] = strides.next());
+        taken_.take(z, start, vectors * kLanes, reinterpret_cast<float*>(values_));
         for (Prior& prior : priors_) {
             const SoftLayer layer = prior.layer;
-            for (int i = 0, bit = prior.bit; i < vectors; ++i) {
-                const auto [index, flips] = layer.order.entries(start + i * kLanes, at_[i], bit);
-                prior.ratios[i] = Vec(UintVec(gather(layer.priors, index)) ^ flips);
-            }
+            for (int i = 0, bit = prior.bit; i < vectors; ++i)
+                prior.ratios[i] = layer.order.at(start + i * kLanes, bit).take(layer.priors);
         }
         return vectors;
     }
@@ -120,10 +115,9 @@ private:
 
     template <int kLevels>
     Summary means(const float* z, long count, float mse, float* out) {
-        Strides strides(count, priors_.empty() ? 1 : stride_);
         Vec variance{}, distance{};
         for (long start = 0; start < count; start += kPiece * kLanes) {
-            const int vectors = enter_piece(z, strides, start, count);
+            const int vectors = enter_piece(z, start, count);
             for (int i = 0; i < vectors; ++i) {
                 Vec total{}, shift{}, squares{};
                 weigh<kLevels>(values_[i], mse, i, [&](int, Vec step, Vec weight) {
@@ -133,7 +127,7 @@ private:
                 values_[i] += shift;
                 variance += max(squares - shift * shift, Vec{}), distance += squares;
             }
-            for (int n = 0; n < vectors * kLanes; ++n) out[flat(at_)[n]] = flat(values_)[n];
+            taken_.put(out, start, vectors * kLanes, reinterpret_cast<const float*>(values_));
         }
         return {2 * sum(variance) / float(count), 2 * sum(distance) / float(count)};
     }
@@ -163,17 +157,14 @@ private:
         if (priors_.empty() && cells < float(count / 8) && mse < 1e6f)
             return tabled_ratios<kLevels, kBits>(z, count, mse, cell, vectors_for(int(cells) + 1) * kLanes, out);
         const BitOrder order = order_;
-        Strides strides(count, stride_);
         Vec entropy{}, distance{}, ratios[kPiece][kBits];
         for (long start = 0; start < count; start += kPiece * kLanes) {
-            const int vectors = enter_piece(z, strides, start, count);
+            const int vectors = enter_piece(z, start, count);
             for (int i = 0; i < vectors; ++i) distance += ratios_of<kLevels, kBits>(values_[i], mse, i, ratios[i]);
             for (int i = 0; i < vectors; ++i) {
                 for (int bit = 0; bit < kBits; ++bit) {
-                    const auto [index, flips] = order.entries(start + i * kLanes, at_[i], bit);
-                    const Vec flipped = Vec(UintVec(ratios[i][bit]) ^ flips);
-                    for (int lane = 0; lane < kLanes; ++lane) out[index[lane]] = flipped[lane];
-                    entropy += entropy_of(flipped);
+                    order.at(start + i * kLanes, bit).put(out, ratios[i][bit]);
+                    entropy += entropy_of(ratios[i][bit]);
                 }
             }
         }
@@ -184,49 +175,46 @@ private:
     template <int kLevels, int kBits>
     Summary tabled_ratios(const float* z, long count, float mse, float cell, int cells, float* out) {
         const float middle = float(cells - 1) / 2, top = *std::max_element(levels_.begin(), levels_.end());
-        std::vector<float> table(kBits * 2 * cells), entropies(cells), distances(cells);  // [bit][flip][cell]
+        // A cell has its ratios first, and ends with their entropy and its distance.
+        constexpr int kCell = 8;
+        std::vector<Vec> storage(cells * kCell / kLanes);
+        float* table = reinterpret_cast<float*>(storage.data());
         for (int first = 0; first < cells; first += kLanes) {
-            Vec value{}, ratios[kBits], entropy{};
-            for (int lane = 0; lane < kLanes; ++lane) value[lane] = (float(first + lane) - middle) * cell;
-            store(&distances[first], ratios_of<kLevels, kBits>(value, mse, 0, ratios));
-            for (int bit = 0; bit < kBits; ++bit) {
-                store(&table[2 * bit * cells + first], ratios[bit]);
-                store(&table[(2 * bit + 1) * cells + first], -ratios[bit]);
-                entropy += entropy_of(ratios[bit]);
+            const Vec value = (to_float(IntVec(Places::from(first))) - middle) * cell;
+            Vec columns[kCell] = {};
+            columns[kCell - 1] = ratios_of<kLevels, kBits>(value, mse, 0, columns);
+            for (int bit = 0; bit < kBits; ++bit) columns[kCell - 2] += entropy_of(columns[bit]);
+            for (int part = 0; part < kCell; part += kLanes) {
+                transpose(columns + part);
+                for (int lane = 0; lane < kLanes; ++lane)
+                    store(table + (first + lane) * kCell + part, columns[part + lane]);
             }
-            store(&entropies[first], entropy);
         }
         const BitOrder order = order_;
-        Strides strides(count, stride_);
-        std::vector<int> hits(cells);
-        Vec beyond{};  // what the values outside the table add to the distance
-        UintVec found[kPiece], from[kBits][kPiece], to[kBits][kPiece];
+        Vec ends{}, beyond{};  // `beyond` is what the values outside the table add to the distance
+        std::int32_t found[kPiece][kLanes];
         for (long start = 0; start < count; start += kPiece * kLanes) {
-            const int vectors = enter_piece(z, strides, start, count);
+            const int vectors = enter_piece(z, start, count);
             for (int i = 0; i < vectors; ++i) {
                 const Vec excess = max(abs(values_[i]) - middle * cell, Vec{});
                 beyond += excess * (excess + 2 * (middle * cell - top));
-                found[i] = UintVec(to_int(clamp(values_[i] * (1 / cell) + (middle + 0.5f), 0, float(cells - 1))));
-                for (int bit = 0; bit < kBits; ++bit) {
-                    const auto [index, flips] = order.entries(start + i * kLanes, at_[i], bit);
-                    to[bit][i] = index, from[bit][i] = found[i] + 2 * bit * cells + (UintVec(flips != 0) & cells);
-                }
+                store(found[i], kCell * to_int(clamp(values_[i] * (1 / cell) + (middle + 0.5f), 0, float(cells - 1))));
             }
-            for (int n = 0; n < vectors * kLanes; ++n) {
-                ++hits[flat(found)[n]];
-                for (int bit = 0; bit < kBits; ++bit) out[flat(to[bit])[n]] = table[flat(from[bit])[n]];
+            for (int i = 0; i < vectors; ++i) {
+                Vec rows[kLanes], total{};
+                for (int lane = 0; lane < kLanes; ++lane)
+                    rows[lane] = load(table + found[i][lane]), total += load(table + found[i][lane] + kCell - kLanes);
+                transpose(rows);
+                ends += total;
+#pragma GCC unroll 3
+                for (int bit = 0; bit < kBits; ++bit) order.at(start + i * kLanes, bit).put(out, rows[bit]);
             }
         }
-        const float entropy = std::inner_product(hits.begin(), hits.end(), entropies.begin(), 0.f);
-        const float distance = std::inner_product(hits.begin(), hits.end(), distances.begin(), sum(beyond));
-        return {1 - entropy / float(count * kBits), 2 * distance / float(count)};
+        return {1 - ends[kLanes - 2] / float(count * kBits), 2 * (ends[kLanes - 1] + sum(beyond)) / float(count)};
     }
 
-    static const std::uint32_t* flat(const UintVec* vectors) { return reinterpret_cast<const std::uint32_t*>(vectors); }
-    static const float* flat(const Vec* vectors) { return reinterpret_cast<const float*>(vectors); }
-
-    int side_, stride_;
-    UintVec at_[kPiece];  // the indices of the piece's values
+    int side_;
+    ValueOrder taken_;
     Vec values_[kPiece];
     BitOrder order_;
     std::vector<float> levels_;

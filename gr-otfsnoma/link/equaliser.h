@@ -49,7 +49,9 @@ public:
           weights_(kAntennas * rows_),
           row_(length_ * kAntennas),
           pivot_(band_),
-          factors_(new CVec[size_ * band_]) {}
+          factors_(new CVec[size_ * band_]) {
+        for (int n = 0; n < format.spacing; ++n) cubics_.push_back(cubic_weights(float(n) / float(format.spacing)));
+    }
 
     // Writes x̂ − x̄ to out[block][size], and each block's trace of (HᴴH + λI)⁻¹.
     void run(const Antenna* antennas, const Complex* believed, float damping, Complex* out, float* traces) {
@@ -81,23 +83,23 @@ private:
                 weights_[r * rows_ + n][lane] = antenna.gain * antenna.weights[start + lane * slot + n];
     }
 
-    // Sets each antenna's row n of H in row_[symbol][antenna], oldest symbol first, and what it leaves of y.
-    void load_rows(int n, CVec* errors) {
-        const int time = offset_ + first_tap_ + n, length = length_;
-        const std::array<float, 4> cubic = cubic_weights(float(time % format_.spacing) / float(format_.spacing));
-        CVec* __restrict row = row_.data();
+    // Sets each antenna's row n of H in row[symbol][antenna], oldest symbol first, and what it leaves of y.
+    // That row is `past` symbols after the knot `interval` + 1.
+    [[gnu::always_inline]] void load_rows(int n, int interval, int past, CVec* __restrict row, CVec* errors) const {
+        const long length = length_;
+        const std::array<float, 4>& cubic = cubics_[past];
         const CVec* __restrict believed = &believed_[n];
         for (int r = 0; r < kAntennas; ++r) {
             const Vec w = weights_[r * rows_ + n];
             const Vec w0 = w * cubic[0], w1 = w * cubic[1], w2 = w * cubic[2], w3 = w * cubic[3];
-            const CVec* knot = &knots_[(r * kKnots + time / format_.spacing) * length + length - 1];
-            CVec explained{};
-            for (int a = 0; a < length; ++a, --knot) {
+            const CVec* knot = &knots_[(r * kKnots + interval) * length + length - 1];
+            CVec by_real{}, by_imaginary{};
+            for (long a = 0; a < length; ++a, --knot) {
                 const CVec tap = knot[0] * w0 + knot[length] * w1 + knot[2 * length] * w2 + knot[3 * length] * w3;
-                row[a * kAntennas + r] = tap;
-                explained = explained + tap * believed[a];
+                by_real = by_real + tap * believed[a].re, by_imaginary = by_imaginary + tap * believed[a].im;
+                row[a * kAntennas + r].re = tap.re, row[a * kAntennas + r].im = tap.im;
             }
-            errors[r] = received_[r * rows_ + n] * w - explained;
+            errors[r] = received_[r * rows_ + n] * w - by_real - CVec{-by_imaginary.im, by_imaginary.re};
         }
     }
 
@@ -110,17 +112,19 @@ private:
     // Returns the trace, which is the mean of pᴴ·inverse·p over probes p of random signs. One probe is enough: the
     // error is about 1% for a frame, and finding it exactly would double the work (Hutchinson's estimator).
     Vec eliminate(float damping, int seed) {
-        const int band = band_;
+        const long band = band_;
         std::vector<CVec> window(band * band), right(band), probe(band);
         const CVec* row = &row_[(cancelled_.last - first_tap_ - band) * kAntennas];
         CVec* __restrict pivot = pivot_.data();
         UintVec random;
         for (int lane = 0; lane < kLanes; ++lane) random[lane] = 0x9e3779b9u * std::uint32_t(seed + lane + 1);
         Vec trace{};
+        auto [interval, past] = std::div(offset_ + first_tap_, format_.spacing);
         for (int n = 0; n < rows_; ++n) {
             CVec errors[kAntennas];
-            load_rows(n, errors);
-            const int symbol = n - band + 1;
+            load_rows(n, interval, past, row_.data(), errors);
+            if (++past == format_.spacing) past = 0, ++interval;
+            const long symbol = n - band + 1;
             const Vec diagonal = add_inner(window[0], row, row).re;
             const Vec reciprocal = symbol < 0 ? Vec{} : 1.f / (max(diagonal, Vec{}) + damping);
             if (symbol >= 0) random ^= random << 13, random ^= random >> 17, random ^= random << 5;
@@ -128,19 +132,26 @@ private:
             const CVec probed{probe[0].re + Vec((random & 0x80000000u) | 0x3f800000u), probe[0].im};
             trace += norm(probed) * reciprocal;
 
-            CVec* __restrict factors = &factors_[std::max(symbol, 0) * band];
+            CVec* __restrict factors = &factors_[std::max(symbol, 0L) * band];
             factors[0] = first * reciprocal;
-            for (int a = 1; a < band; ++a) {
-                CVec g[kAntennas];
-                for (int r = 0; r < kAntennas; ++r) g[r] = row[a * kAntennas + r];
-                const CVec factor = (pivot[a] = add_inner(window[a * band], g, row)) * reciprocal;
-                factors[a] = factor;
+            for (long a = 1; a < band; ++a) {
+                const CVec* g = row + a * kAntennas;
+                const CVec entry = add_inner(window[a * band], g, row), factor = entry * reciprocal;
                 right[a - 1] = sub_product(add_inner(right[a], g, errors), factor, first);
                 probe[a - 1] = sub_product(probe[a], factor, probed);
+                pivot[a].re = entry.re, pivot[a].im = entry.im, factors[a].re = factor.re, factors[a].im = factor.im;
+            }
+            for (long a = 1; a < band; ++a) {
+                CVec g[kAntennas];
+                for (int r = 0; r < kAntennas; ++r) g[r] = row[a * kAntennas + r];
+                const CVec factor = factors[a];
                 const CVec* __restrict from = &window[a * band];
                 CVec* __restrict to = &window[(a - 1) * band];
-                for (int b = 1; b <= a; ++b)
-                    to[b - 1] = sub_conj_product(add_inner(from[b], g, row + b * kAntennas), pivot[b], factor);
+                for (long b = 1; b <= a; ++b) {
+                    CVec h[kAntennas];
+                    for (int r = 0; r < kAntennas; ++r) h[r] = held(row[b * kAntennas + r]);
+                    to[b - 1] = sub_conj_product(add_inner(from[b], g, h), held(pivot[b]), factor);
+                }
             }
         }
         return trace;
@@ -177,6 +188,7 @@ private:
     int length_, size_, rows_, offset_;
     std::vector<CVec> knots_, received_, believed_;
     std::vector<Vec> weights_;
+    std::vector<std::array<float, 4>> cubics_;
     std::vector<CVec> row_, pivot_;
     std::unique_ptr<CVec[]> factors_;  // not a vector, which would first be zeroed
 };
@@ -190,29 +202,6 @@ void equalise(const AirFormat& format, const std::vector<Antenna>& antennas, Tap
             .run(antennas.data(), believed, damping, out, traces);
     else if constexpr (kAntennas > 1)
         equalise<kAntennas - 1>(format, antennas, filtered, cancelled, known, believed, damping, out, traces);
-}
-
-// From blocks to a delay-Doppler grid: transforms the first `width` symbols across the blocks, into out[bin][width].
-inline void to_grid(const std::vector<const Complex*>& blocks, int width, float scale, Complex* out) {
-    constexpr int kBatch = 2, kColumns = kBatch * kLanes;
-    const int bins = int(blocks.size());
-    Fft fft(bins, kBatch);
-    std::vector<CVec> time(bins * kBatch), doppler(bins * kBatch);
-    Complex part[kColumns] = {};
-    for (int first = 0; first < width; first += kColumns) {
-        const int count = std::min(kColumns, width - first);
-        for (int n = 0; n < bins; ++n) {
-            const Complex* from = blocks[n] + first;
-            if (count < kColumns) std::copy_n(from, count, part), from = part;
-            for (int v = 0; v < kBatch; ++v) time[n * kBatch + v] = load_apart(from + v * kLanes);
-        }
-        fft.forward(time.data(), doppler.data());
-        for (int k = 0; k < bins; ++k) {
-            Complex *row = out + k * width + first, *to = count < kColumns ? part : row;
-            for (int v = 0; v < kBatch; ++v) store_together(to + v * kLanes, doppler[k * kBatch + v] * scale);
-            if (to == part) std::copy_n(part, count, row);
-        }
-    }
 }
 
 }  // namespace otfsnoma::link

@@ -28,20 +28,25 @@ inline float refine(const Pilots& pilots, const Channel& channel, const Complex*
     const Signal sent(believed, format.body), residual = residual_of(format, channel, body, sent);
     TapRows snapshots(format.pilots * format.tap_vectors);
     std::vector<float> variances(format.pilots);
+    Signal weighted(format.slot);
     for (int p = 0; p < format.pilots; ++p) {
         const int time = format.snapshot_time(p), start = std::max(0, time - format.slot / 2);
         const int count = std::min(format.body, time + format.slot / 2) - start;
-        Signal weighted(count);
-        float energy = 1e-20f;
-        for (int k = 0; k < count; ++k) {
-            weighted.set(k, residual[start + k] * precision[start + k]);
-            energy += std::norm(sent[start + k - format.period / 2]) * precision[start + k];
+        Vec energies{};
+        for (int k = 0; k < count; k += kLanes) {
+            Vec weights{};
+            std::memcpy(&weights, precision + start + k, std::min(kLanes, count - k) * sizeof(float));
+            weighted.put(k, residual.at(start + k) * weights);
+            energies += norm(sent.at(start + k - format.period / 2)) * weights;
         }
-        for (int l = 0; l < format.period; ++l) {
-            CVec total{};
+        const float energy = sum(energies) + 1e-20f;
+        for (int l = 0; l < format.period; l += 2) {
+            CVec totals[2] = {};
             for (int k = 0; k < count; k += kLanes)
-                total = add_conj_product(total, sent.at(start + k - l), weighted.at(k));
-            set_lane(&snapshots[p * format.tap_vectors], l, channel.tap(time, l) + sum(total) / energy);
+                for (int i = 0; i < 2; ++i)
+                    totals[i] = add_conj_product(totals[i], sent.at(start + k - l - i), weighted.at(k));
+            for (int i = 0; i < 2; ++i)
+                set_lane(&snapshots[p * format.tap_vectors], l + i, channel.tap(time, l + i) + sum(totals[i]) / energy);
         }
         variances[p] = 1 / energy;
     }

@@ -29,9 +29,15 @@ private:
 
 // Between kLanes complex numbers in memory and their two parts.
 inline CVec load_apart(const Complex* from) {
+#ifdef __AVX2__
+    const float* parts = reinterpret_cast<const float*>(from);
+    const Vec a = _mm256_loadu2_m128(parts + 8, parts), b = _mm256_loadu2_m128(parts + 12, parts + 4);
+    return {_mm256_shuffle_ps(a, b, 0x88), _mm256_shuffle_ps(a, b, 0xdd)};
+#else
     CVec z;
     for (int lane = 0; lane < kLanes; ++lane) z.re[lane] = from[lane].real(), z.im[lane] = from[lane].imag();
     return z;
+#endif
 }
 
 inline void store_together(Complex* to, CVec z) {

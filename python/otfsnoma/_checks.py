@@ -47,8 +47,8 @@ def positive(name: str, value: Any) -> float:
 
 def choice(name: str, value: T, options: Collection[T]) -> T:
     """Return the one of `options` that equals `value`."""
-    for option in options:
-        if np.isscalar(value) and value == option:
+    for option in options if np.isscalar(value) else ():
+        if value == option:
             return option
     raise ValueError(f"{name} must be one of {', '.join(map(str, options))}, not {value!r}")
 

@@ -7,12 +7,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from otfsnoma._kernels import native
+from otfsnoma.coding.crc import with_crc
+from otfsnoma.coding.interleaving import by_reliability
+from otfsnoma.coding.scrambling import random_bits
 from otfsnoma.link.format.air_format import AIR_FORMATS
 from otfsnoma.link.format.codecs import payload_codec
 from otfsnoma.link.receiving.demapper import SoftLayer, bit_ratios, posterior
 from otfsnoma.link.receiving.equaliser import Estimate
 from otfsnoma.reference.link import demapper, fading_filter
 from otfsnoma.waveform.power import joint_levels
+from otfsnoma.waveform.qam import bits_per_symbol, levels_by_label, map_bits
 
 pytestmark = pytest.mark.usefixtures("each_simd")
 AIR = AIR_FORMATS["extreme"]
@@ -24,13 +28,13 @@ def received(layers, mse, rng):
     return values.astype(np.float32)
 
 
-@pytest.mark.parametrize("orders", [(4, 16), (64, 4)])
+@pytest.mark.parametrize("orders", [(4, 16), (64, 4), (64, 16)])
 def test_ratios_and_priors_in_the_order_of_the_code_word(orders):
     rng, codecs = np.random.default_rng(0), [payload_codec(AIR, 1, qam, "3/4") for qam in orders]
     priors = [rng.standard_normal(codec.code.coded_bits, np.float32) for codec in codecs]
     on_air = list(map(SoftLayer, orders, (0.9, 0.1), priors))
     in_code = [
-        layer._replace(priors=codec.in_code_order(layer.priors), places=codec.places)
+        layer._replace(priors=codec.in_code_order(layer.priors), codec=codec)
         for layer, codec in zip(on_air, codecs, strict=True)
     ]
     values = received(on_air, 0.2, rng)
@@ -66,6 +70,24 @@ def test_values_beyond_the_table_count_in_the_scatter():
     assert np.array_equal(ratios > 0, values > 0)
     native.demap(layers, 0, np.resize(np.float32([np.nan, np.inf, -np.inf, 3e38]), 8192), 0.5, ratios)
     assert np.isfinite(ratios).all()
+
+
+@pytest.mark.parametrize("qam", [4, 16, 64])
+def test_a_code_word_is_interleaved_scrambled_and_mapped_in_one_sweep(qam):
+    codec, depth = payload_codec(AIR, 2, qam, "2/3"), bits_per_symbol(qam) // 2
+    data, count = np.random.default_rng(0).bytes(codec.capacity), codec.code.coded_bits
+    word, bits = codec.code.encode(np.unpackbits(np.frombuffer(with_crc(data), np.uint8))), np.empty(count, np.uint8)
+    bits[by_reliability(count, codec.code.code_blocks, depth)] = word
+    bits ^= random_bits("user 2", count)
+    assert np.array_equal(codec.modulate(data, levels_by_label(qam)).view(np.complex64), map_bits(bits, qam))
+    assert np.array_equal(codec.in_air_order(2.0 * word - 1), 2.0 * bits - 1)
+
+
+@given(st.integers(0, 3000), st.lists(st.floats(-2, 2), max_size=3))
+def test_weighted_sum(count, weights):
+    arrays = np.random.default_rng(0).standard_normal((len(weights), 2 * count), np.float32).view(np.complex64)
+    native.weighted_sum(list(zip(weights, arrays, strict=True)), out := np.ones(count, np.complex64))
+    assert_allclose(out, np.dot(weights, arrays), atol=1e-5)
 
 
 @given(st.integers(1, 5), st.sampled_from([8, 16, 24, 64]), st.integers(1, 6), st.sampled_from([8, 16, 40]))

@@ -33,7 +33,7 @@ CHANNELS = {
     "fading": functools.partial(fading, 20),
     "weak": functools.partial(fading, 0, seed=2),
     "late echo": functools.partial(paths, 30, [(0, 0, 1), (4.9e-6, 150, 0.3)]),
-    "early echo": functools.partial(paths, 30, [(0, 100, 0.2), (4.9e-6, 0, 1)]),
+    "early echo": functools.partial(paths, 30, [(0, 100, 0.2), (4.9e-6, 0, 1)], seed=2),
     "fast echo": functools.partial(paths, 30, [(0, -2400, 1), (1.3e-6, 2400, 0.3)]),
 }
 
@@ -159,11 +159,15 @@ def test_moments(numerology):
     assert_allclose(kernels.kurtosis(frame.symbols[1]), moments.kurtosis(frame.air, frame.symbols[1]), rtol=1e-4)
 
 
-@given(st.lists(st.integers(0, 69), min_size=1, max_size=70), st.integers(0, 20), st.integers(1, 50))
-def test_from_blocks_to_a_grid(rows, first, width):
-    blocks, grid = gaussian(np.random.default_rng(0), 70, 70).astype("F"), np.empty((len(rows), width), np.complex64)
-    native.to_grid(blocks, rows, first, 0.5, grid)
-    assert_close(grid, 0.5 * np.fft.fft(blocks[rows, first : first + width], axis=0), 1e-5)
+@given(st.integers(1, 70), st.integers(0, 20), st.integers(1, 50), st.booleans(), st.booleans())
+def test_between_blocks_and_a_grid(rows, first, width, inverse, adds):
+    blocks, plus = gaussian(np.random.default_rng(0), 2, rows, 70).astype("F")
+    columns, plus, wider = slice(first, first + width), plus[:, :width].ravel(), np.zeros((rows, 80), np.complex64)
+    native.transform_columns(blocks[:, columns], inverse, 0.5, plus if adds else None, wider[:, columns])
+    twin = rows * np.fft.ifft(blocks[:, columns], axis=0) if inverse else np.fft.fft(blocks[:, columns], axis=0)
+    assert_close(wider, np.pad(0.5 * twin + adds * plus.reshape(rows, -1), ((0, 0), (first, 80 - columns.stop))), 1e-5)
+    with pytest.raises(ValueError, match="in has the wrong"):
+        native.transform_columns(blocks[:, ::2], inverse, 0.5, None, wider[:, :35])
 
 
 @pytest.mark.parametrize("numerology", ["vehicular", "short"])

@@ -12,6 +12,8 @@ from .crc import CRC_BYTES, with_crc, without_crc
 from .interleaving import strided
 from .scrambling import random_bits
 
+_BITS = np.array([0, 1], np.float32)
+
 
 class Codec:
     """Carries up to `capacity` bytes. `places` is an interleaver, and `label` names the scrambling sequence."""
@@ -19,13 +21,20 @@ class Codec:
     def __init__(self, code: Code, places: NDArray[np.intp], label: str) -> None:
         self.capacity = code.data_bits // 8 - CRC_BYTES
         self.code = code
-        self._sources = np.empty_like(places)
-        self._sources[places] = np.arange(len(places))
-        self._scrambler = random_bits(label, code.coded_bits)
-        self._to_code = (places | self._scrambler[places].astype(np.int64) << 31).astype(np.uint32)
+        #: The place in the code word of each bit on the air, with the highest bit set if the scrambler flips it.
+        self.sources = random_bits(label, code.coded_bits).astype(np.uint32) << 31
+        self._to_code = places.astype(np.uint32) | self.sources[places]
+        self.sources[places] |= np.arange(len(places), dtype=np.uint32)
 
     def encode(self, data: bytes) -> NDArray[np.uint8]:
-        return self._code_word(with_crc(data)).take(self._sources, mode="clip") ^ self._scrambler
+        """The bits on the air."""
+        return self.modulate(data, _BITS).astype(np.uint8)
+
+    def modulate(self, data: bytes, levels: NDArray[np.float32]) -> NDArray[np.float32]:
+        """For each group of the bits on the air, the one of 2, 4 or 8 `levels` that has them as its index."""
+        values = np.empty(len(self.sources) // (len(levels).bit_length() - 1), np.float32)
+        native.modulate(self._code_word(with_crc(data)), self.sources, levels, values)
+        return values
 
     def _code_word(self, block: bytes) -> NDArray[np.uint8]:
         return self.code.encode(np.unpackbits(np.frombuffer(block, np.uint8)))
@@ -37,9 +46,16 @@ class Codec:
 
     def in_code_order(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:
         """From the ratios of the bits on the air to those of the coded bits."""
-        out = np.empty(len(self._to_code), np.float32)
-        native.reorder(np.asarray(llr, np.float32), self._to_code, out)
-        return out
+        return _reordered(llr, self._to_code)
+
+    def in_air_order(self, llr: NDArray[np.float32]) -> NDArray[np.float32]:
+        return _reordered(llr, self.sources)
+
+
+def _reordered(llr: NDArray[np.float32], sources: NDArray[np.uint32]) -> NDArray[np.float32]:
+    out = np.empty(len(sources), np.float32)
+    native.reorder(np.asarray(llr, np.float32), sources, out)
+    return out
 
 
 def convolutional_codec(air_bits: int, rate: str, label: str, size: int | None = None) -> Codec:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-#: A prime that sends neighbouring coded bits to distant delays and Doppler bins, and to other bits of a symbol.
-STRIDE = 2477
+# A prime that sends neighbouring coded bits to distant delays and Doppler bins, and to other bits of a symbol.
+_STRIDE = 2477
 
 
 def strided(count: int) -> NDArray[np.intp]:
-    return np.arange(count) * STRIDE % count
+    return np.arange(count) * _STRIDE % count
 
 
 def by_reliability(count: int, blocks: int, depth: int) -> NDArray[np.intp]:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels import native
 from .codec import Codec
 from .crc import CRC_BYTES, without_crc
-from .interleaving import by_reliability, strided
+from .interleaving import by_reliability
 from .ldpc import LdpcCode
 
 _ITERATIONS = 20
@@ -21,10 +23,12 @@ class LdpcCodec(Codec):
         code = LdpcCode(8 * size, air_bits)
         super().__init__(code, by_reliability(air_bits, code.code_blocks, depth), label)
         self.kernel = native.LdpcCode(code.data_bits, code.coded_bits)
-        flagged = (self._sources | self._scrambler.astype(np.int64) << 31).astype(np.uint32)
-        #: (depth, values): each bit's place in the code word, with the values in `strided` order. The highest bit says
-        #: that it was flipped.
-        self.places = np.ascontiguousarray(flagged.reshape(-1, depth)[strided(air_bits // depth)].T)
+        self._depth = depth
+
+    @functools.cached_property
+    def order(self) -> NDArray[np.uint32]:
+        """The values by where their first bits lie in the code word. Their other bits then come in runs too."""
+        return np.argsort(self.sources[:: self._depth] % (1 << 31)).astype(np.uint32)
 
     def _code_word(self, block: bytes) -> NDArray[np.uint8]:
         coded = np.empty(self.code.coded_bits, np.uint8)
@@ -33,6 +37,15 @@ class LdpcCodec(Codec):
 
     def decode(self, llr: NDArray[np.float32], size: int) -> bytes | None:
         return Word(self, size).decode(llr, _ITERATIONS)
+
+
+@functools.lru_cache(maxsize=24)
+def bit_places(codec: LdpcCodec, leader: LdpcCodec) -> NDArray[np.uint32]:
+    """(depth, values): each bit's place in the code word, with the values in the leader's `order`.
+
+    The highest bit says that it was flipped.
+    """
+    return np.ascontiguousarray(codec.sources.reshape(len(leader.order), -1).take(leader.order, axis=0).T)
 
 
 class Word:

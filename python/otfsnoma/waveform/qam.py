@@ -33,9 +33,15 @@ def levels(qam: int) -> NDArray[np.float64]:
 
 
 @functools.cache
-def _points(qam: int) -> NDArray[np.complex64]:
+def levels_by_label(qam: int) -> NDArray[np.float32]:
+    """The value of one dimension for each label of its bits. It must not be written to."""
     rank = np.arange(math.isqrt(qam))
-    by_code = levels(qam)[np.argsort(rank ^ (rank >> 1))]
+    return levels(qam)[np.argsort(rank ^ (rank >> 1))].astype(np.float32)
+
+
+@functools.cache
+def _points(qam: int) -> NDArray[np.complex64]:
+    by_code = levels_by_label(qam)
     return (by_code[:, None] + 1j * by_code).ravel().astype(np.complex64)
 
 

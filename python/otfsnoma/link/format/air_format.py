@@ -65,7 +65,7 @@ class AirFormat:
     header_length: int = 0
     terminal: int | None = None
 
-    @property
+    @functools.cached_property
     def version(self) -> int:
         return 1 if self.signature is None else 2
 
@@ -89,15 +89,15 @@ class AirFormat:
     def frame_length(self) -> int:
         return len(self.preamble) + self.body_length
 
-    @property
+    @functools.cached_property
     def frame_samples(self) -> int:
         return SAMPLES_PER_SYMBOL * self.frame_length
 
-    @property
+    @functools.cached_property
     def header_blocks(self) -> list[int] | slice:
         return [0, 1, self.blocks - 2, self.blocks - 1] if self.version == 1 else slice(None)
 
-    @property
+    @functools.cached_property
     def payload_blocks(self) -> slice:
         return slice(2, -2) if self.version == 1 else slice(None)
 
@@ -110,7 +110,7 @@ class AirFormat:
     def payload_shape(self) -> tuple[int, int]:
         return len(range(self.blocks)[self.payload_blocks]), self.block_length - self.header_length
 
-    @property
+    @functools.cached_property
     def payload_symbols(self) -> int:
         return self.payload_shape[0] * self.payload_shape[1]
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..._kernels import native
 from ...coding.scrambling import random_bits
-from ...waveform.qam import map_checked_bits
+from ...waveform.qam import levels_by_label, map_checked_bits
 from .air_format import AirFormat
 from .codecs import header_codec
 from .header import Header
@@ -29,29 +29,28 @@ def frame_body(header: Header, payloads: Sequence[bytes]) -> NDArray[np.complex6
 
 def user_symbols(header: Header, user: int, payload: bytes) -> NDArray[np.complex64]:
     """What one user adds to the payload's grid."""
-    symbols = map_checked_bits(header.codec(user).encode(payload), header.layers[user - 1].qam)
-    parts = symbols.view(np.float32)
-    parts *= math.sqrt(header.powers()[user])
-    return symbols
+    levels = levels_by_label(header.layers[user - 1].qam) * math.sqrt(header.powers()[user])
+    return header.codec(user).modulate(payload, levels).view(np.complex64)
 
 
 def body_with_header(header: Header) -> NDArray[np.complex64]:
     """A new body that has its pilots and its header."""
     air, body = header.air, header.air.pilots.copy()
-    symbols = map_checked_bits(header_codec(air).encode(header.pack()), 4).reshape(air.header_shape)
-    air.blocks_of(body)[air.header_blocks, : symbols.shape[1]] = _blocks(symbols)
+    symbols = header_codec(air).modulate(header.pack(), levels_by_label(4)).view(np.complex64)
+    blocks = np.empty(air.header_shape, np.complex64)
+    _to_blocks(symbols, blocks)
+    air.blocks_of(body)[air.header_blocks, : air.header_shape[1]] = blocks
     return body
 
 
 def put_payload(air: AirFormat, symbols: NDArray[np.complex64], body: NDArray[np.complex64]) -> None:
-    air.blocks_of(body)[air.payload_blocks, air.header_length :] = _blocks(symbols.reshape(air.payload_shape))
+    _to_blocks(symbols, air.blocks_of(body)[air.payload_blocks, air.header_length :])
 
 
-def _blocks(grid: NDArray[np.complex64]) -> NDArray[np.complex64]:
-    """The unitary inverse DFT along Doppler, which is the forward one of the rows in reverse."""
-    blocks, bins = np.empty(grid.shape, np.complex64), len(grid)
-    native.to_grid(np.ascontiguousarray(grid, np.complex64), [0, *range(bins - 1, 0, -1)], 0, bins**-0.5, blocks)
-    return blocks
+def _to_blocks(symbols: NDArray[np.complex64], blocks: NDArray[np.complex64]) -> None:
+    """The unitary inverse DFT along Doppler."""
+    grid = np.ascontiguousarray(symbols, np.complex64).reshape(blocks.shape)
+    native.transform_columns(grid, True, len(grid) ** -0.5, None, blocks)
 
 
 @functools.cache

@@ -52,8 +52,7 @@ class ClassicPasses:
             self.frame = revised = revise(frame, body, belief.mse)
             if revised is None or revised is frame:
                 break
-            change = Equalised(revised, body, belief.mse).grid(frame.air.payload_blocks)
-            self._rest = Estimate(belief.symbols + change.symbols, change.mse)
+            self._rest = Equalised(revised, body, belief.mse).grid(frame.air.payload_blocks, belief=belief.symbols)
         return data
 
     def _decoded(self, user: int) -> bytes | None:

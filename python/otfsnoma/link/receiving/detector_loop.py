@@ -93,9 +93,9 @@ class DetectorLoop:
             # With no further pass to come, the decoder gets the iterations of all.
             passes = 1 if loops else PASSES_PER_ROUND * self._settings.max_rounds
             if (data := word.decode(ratios, passes * self._settings.max_steps)) is None:
-                self._priors[user] = _in_air_order(codec, word.extrinsic().clip(-_KNOWN, _KNOWN))
+                self._priors[user] = codec.in_air_order(word.extrinsic().clip(-_KNOWN, _KNOWN))
         if data is not None and user != self._settings.user:
-            self._priors[user] = np.where(codec.encode(data), _KNOWN, -_KNOWN).astype(np.float32)
+            self._priors[user] = codec.modulate(data, np.array([-_KNOWN, _KNOWN], np.float32))
         return data
 
     def _ratios(self, user: int, found: Detection) -> NDArray[np.float32]:
@@ -105,10 +105,3 @@ class DetectorLoop:
         layers = list(self._layers.values())[list(self._layers).index(user) :]
         mse = self._linear.mse + sum(layer.power for layer in layers[1:])
         return bit_ratios(Estimate(found.equalised, mse), layers[:1], 0)[0]
-
-
-def _in_air_order(codec: LdpcCodec, ratios: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The inverse of `in_code_order`, which shows where it takes each bit from, and whether it flips it."""
-    sources, ordered = codec.in_code_order(np.arange(1, len(ratios) + 1, dtype=np.float32)), np.empty_like(ratios)
-    ordered[abs(sources).astype(int) - 1] = np.sign(sources) * ratios
-    return ordered

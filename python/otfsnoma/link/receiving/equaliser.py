@@ -59,12 +59,13 @@ class Equalised:
         channel = frame.body, frame.knots, taps, cancelled, frame.gains, frame.weights
         kernels(air).equalise(*channel, believed, self._damping, self._change, self._traces)
 
-    def grid(self, blocks: list[int] | slice, delays: slice = slice(None)) -> Estimate:
-        """By how much one grid's symbols differ from the belief, with the equaliser's gain removed."""
-        count, width = self._change.shape
-        rows, columns = range(count)[blocks] if isinstance(blocks, slice) else blocks, range(width)[delays]
-        loss = self._damping * sum(self._traces[blocks].tolist()) / len(rows) / width
+    def grid(
+        self, blocks: list[int] | slice, delays: slice = slice(None), belief: NDArray[np.complex64] | None = None
+    ) -> Estimate:
+        """One grid's symbols, with the equaliser's gain removed. `belief` is what they were believed to be."""
+        change = self._change[blocks, delays]
+        loss = self._damping * sum(self._traces[blocks].tolist()) / len(change) / self._change.shape[1]
         loss = min(loss + self._erased * (1 - loss), 0.999)
-        symbols = np.empty((len(rows), len(columns)), np.complex64)
-        native.to_grid(self._change, rows, columns.start, 1 / (1 - loss) / math.sqrt(len(rows)), symbols)
+        symbols = np.empty(change.shape, np.complex64)
+        native.transform_columns(change, False, 1 / (1 - loss) / math.sqrt(len(change)), belief, symbols)
         return Estimate(symbols.ravel(), max(self._variance * loss / (1 - loss), 1e-9))

@@ -117,7 +117,9 @@ class Frame:
         #: The antenna with the highest SNR.
         self.best = best
         self.noise, self.error = self.disturbances[best], self.errors[best]
-        self.power: float = sum(self.profile)
+        # The power of the first n taps, and of the last n.
+        self._first, self._last = [*accumulate(self.profile, initial=0)], [*accumulate(self.profile[::-1], initial=0)]
+        self.power: float = self._first[-1]
         self.taps = self.taps_above(0)
 
     @property
@@ -160,11 +162,10 @@ class Frame:
     def taps_above(self, share: float) -> range:
         """The taps without those at either end that hold a negligible power, or this share of it. Each takes time."""
         limit = min(max(_NEGLIGIBLE * self.noise, share * self.power), max(self.profile) / 4)
-        first, last = (bisect_left(list(accumulate(side)), limit) for side in (self.profile, self.profile[::-1]))
-        return range(first, self.air.period - last)
+        return range(bisect_left(self._first, limit, 1) - 1, len(self._last) - bisect_left(self._last, limit, 1))
 
     def power_of(self, taps: range) -> float:
-        return sum(self.profile[taps.start : taps.stop])
+        return self._first[taps.stop] - self._first[taps.start]
 
     def power_over_time(self) -> NDArray[np.float32]:
         """(antennas, body_length): the channel's power at each symbol, from the nearest knot."""

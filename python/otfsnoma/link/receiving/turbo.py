@@ -23,8 +23,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._kernels import native
 from ...coding.ldpc_codec import LdpcCodec, Word
-from ...waveform.qam import bits_per_symbol
 from ..format.grids import body_with_header, put_payload, user_symbols
 from ..format.header import Header
 from .demapper import SoftLayer, bit_ratios, posterior
@@ -43,7 +43,7 @@ _HOPELESS = 0.1
 _OUT_OF_REACH = 0.02
 # With less information than this above its rate a decoder seldom succeeds. It then iterates only while its checks grow
 # surer by this share, as its later iterations tell the equaliser less than the next pass tells the decoder.
-_ENOUGH, _LEAST_GAIN = 0.06, 0.1
+_ENOUGH, _LEAST_GAIN = 0.045, 0.15
 # A next pass is worth waiting for in so many passes, while the MSE is this far from the matched filter bound.
 _QUICK_PASSES, _NEAR_BOUND = 3, 1.06
 # Right after a cancellation, the next user is tried on the same estimate only with this much information to spare.
@@ -116,11 +116,11 @@ class TurboDecoder:
         for user in order[: order.index(own) + 1]:
             layer, word = self._layers[user], self._word(user)
             # The capacity that the user would have alone is an upper bound, which spares finding its ratios.
-            information = math.log2(1 + layer.power / self._estimate.mse) / bits_per_symbol(layer.qam)
+            information = math.log2(1 + layer.power / self._estimate.mse) / layer.bits
             if information >= word.rate + margin:
                 ratios, information = bit_ratios(self._estimate, self._soft_layers(), list(self._layers).index(user))
             total += information
-            if information < word.rate + margin:
+            if not information >= word.rate + margin:  # also if it is NaN
                 continue
             self._spare = information - word.rate
             wait = quick and self._spare < _ENOUGH and self._estimate.mse > _NEAR_BOUND * self._least_mse()
@@ -143,7 +143,7 @@ class TurboDecoder:
             codec = self._header.codec(user)
             assert isinstance(codec, LdpcCodec)
             self._words[user] = Word(codec, self._header.layers[user - 1].length)
-            self._layers[user] = self._layers[user]._replace(places=codec.places)
+            self._layers[user] = self._layers[user]._replace(codec=codec)
         return self._words[user]
 
     def _soft_layers(self) -> list[SoftLayer]:
@@ -172,20 +172,23 @@ class TurboDecoder:
     def _best_guess(self) -> NDArray[np.complex64]:
         return self._with_cancelled(posterior(self._estimate, self._soft_layers())[0].symbols)
 
-    def _message(self, means: NDArray[np.complex64], variance: float, mse: float) -> Estimate:
-        """The posterior with the equaliser's own estimate divided out."""
-        share = min(max(variance / mse, 1e-4), 0.9)
+    def _message(self, means: NDArray[np.complex64], variance: float, mse: float, old: Estimate | None) -> Estimate:
+        """The posterior with the equaliser's own estimate divided out, and drawn towards any `old` message."""
+        share, step = min(max(variance / mse, 1e-4), 0.9), _STEP if old else 1.0
         odds = share / (1 - share)
-        return Estimate(_towards(means, self._estimate.symbols, -odds), mse * odds)
+        terms = [(step * (1 + odds), means), (-step * odds, self._estimate.symbols)]
+        symbols = np.empty_like(means)
+        native.weighted_sum([*terms, (1 - step, old.symbols)] if old else terms, symbols)
+        return Estimate(symbols, step * mse * odds + ((1 - step) * old.mse if old else 0))
 
     def _extrinsic(self) -> NDArray[np.complex64]:
         (means, variance), mse = posterior(self._estimate, self._soft_layers())
-        return self._with_cancelled(self._message(means, variance, mse).symbols)
+        return self._with_cancelled(self._message(means, variance, mse, None).symbols)
 
     def _out_of_reach(self) -> bool:
         """Whether the own user would lack information even at the matched filter bound."""
         layer, word = self._layers[self._settings.user], self._word(self._settings.user)
-        most = math.log2(1 + layer.power * self._frame.power / self._frame.noise) / bits_per_symbol(layer.qam)
+        most = math.log2(1 + layer.power * self._frame.power / self._frame.noise) / layer.bits
         return most < word.rate - _OUT_OF_REACH
 
     def _equalise_again(self, just_cancelled: bool) -> bool:
@@ -195,13 +198,8 @@ class TurboDecoder:
             if self._put_off or self._spare < _NEARLY_ENOUGH:
                 self._refine(means, variance)
             self._put_off = True
-        belief = self._message(means, variance, mse)
-        if self._belief is not None and not just_cancelled:
-            old = self._belief
-            belief = Estimate(
-                _towards(belief.symbols, old.symbols, 1 - _STEP), old.mse + _STEP * (belief.mse - old.mse)
-            )
-        self._belief, body = belief, self._body(belief.symbols)
+        belief = self._belief = self._message(means, variance, mse, None if just_cancelled else self._belief)
+        body = self._body(belief.symbols)
         if self._revise:
             if (frame := self._revise(self._frame, body, belief.mse)) is None:
                 return False
@@ -209,8 +207,8 @@ class TurboDecoder:
                 return False
             self._refined_share = self._refined_share if frame.knots is self._frame.knots else 1.0
             self._frame = frame
-        change = Equalised(self._frame, body, belief.mse, self._header.air.header_length).grid(slice(None))
-        self._estimate = Estimate(belief.symbols + change.symbols, change.mse)
+        equalised = Equalised(self._frame, body, belief.mse, self._header.air.header_length)
+        self._estimate = equalised.grid(slice(None), belief=belief.symbols)
         return True
 
     def _refine(self, means: NDArray[np.complex64], variance: float) -> None:
@@ -219,11 +217,3 @@ class TurboDecoder:
         share = air.period / (air.period + max(as_pilots, 0))
         if share < _WORTH_REFINING * self._refined_share and frame.error > _NEGLIGIBLE_ERROR * frame.noise:
             self._frame, self._refined_share = refine(frame, self._body(means), variance), share
-
-
-def _towards(start: NDArray[np.complex64], end: NDArray[np.complex64], share: float) -> NDArray[np.complex64]:
-    """start + share·(end − start), on the real and imaginary parts, which is several times faster."""
-    parts = end.view(np.float32) - start.view(np.float32)
-    parts *= np.float32(share)
-    parts += start.view(np.float32)
-    return parts.view(np.complex64)
