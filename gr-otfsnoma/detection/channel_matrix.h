@@ -116,8 +116,8 @@ private:
             if (kAdjoint ? other >= rows : other < 0) other += kAdjoint ? -rows : rows;
             const CVec* h = taps + (kAdjoint ? other : m) * length + l;
             for (int i = 0; i < kRows; ++i) {
-                total[i] = kAdjoint ? add_conj_product(total[i], h[i * length], x[other + i])
-                                    : add_product(total[i], h[i * length], x[other + i]);
+                const CVec tap = held(h[i * length]), value = held(x[other + i]);
+                total[i] = kAdjoint ? add_conj_product(total[i], tap, value) : add_product(total[i], tap, value);
             }
         }
         for (int i = 0; i < kRows; ++i) emit(m + i, total[i]);

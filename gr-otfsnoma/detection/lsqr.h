@@ -60,6 +60,32 @@ private:
             for (int m = 0; m < shape_.rows; ++m) visit(g * shape_.stride + m, m);
     }
 
+    // The first antenna's passes take in the damping too. These two are the others', apart so as not to slow those.
+    [[gnu::noinline]] void add_adjoints(const ChannelMatrix& channel, int first, int groups, Vec weight) {
+        for (int a = 1; a < channel.antennas(); ++a) {
+            for (int g = 0; g < groups; ++g) {
+                CVec *p = &p_[g * shape_.stride], *u = right_side(a) + g * shape_.stride;
+                channel.apply_adjoint(channel.stacked(a, first + g), u,
+                                      [&](int m, CVec product) { p[m] = p[m] + product * weight; });
+            }
+        }
+    }
+
+    // u ← H·v·v_weight − u·u_weight. Returns the sum of its squares.
+    [[gnu::noinline]] Vec advance_others(const ChannelMatrix& channel, int first, int groups, Vec v_weight,
+                                         Vec u_weight) {
+        Vec squares{};
+        for (int a = 1; a < channel.antennas(); ++a) {
+            for (int g = 0; g < groups; ++g) {
+                CVec* u = right_side(a) + g * shape_.stride;
+                channel.apply(channel.stacked(a, first + g), &v_[g * shape_.stride], [&](int m, CVec product) {
+                    squares += norm(u[m] = product * v_weight - u[m] * u_weight);
+                });
+            }
+        }
+        return squares;
+    }
+
     // u is stored times β, and v and p = P·v times α, so that each vector is passed over once per step.
     template <bool kCoupled, class Precondition, class Converged, class Observe>
     void iterate(const ChannelMatrix& channel, int first, int groups, const float* root_damping, int max_steps, CVec* x,
@@ -70,12 +96,6 @@ private:
         for (int a = 0; a < channel.antennas(); ++a)
             for_each_row(groups, [&, b = right_side(a)](int i, int) { squares += norm(b[i]); });
         for_each_row(groups, [&](int i, int) { x[i] = u_damped[i] = p[i] = w[i] = CVec{}; });
-        // The first antenna's passes take in the damping too.
-        const auto for_other_antennas = [&](auto visit) {
-            for (int a = 1; a < channel.antennas(); ++a)
-                for (int g = 0, at = 0; g < groups; ++g, at += shape_.stride)
-                    visit(channel.stacked(a, first + g), right_side(a) + at, at);
-        };
         Vec beta = length(squares), phi_bar = beta, over_alpha{}, over_rho{}, c = splat(-1), s{};
 
         for (int step = 0; step < max_steps; ++step) {
@@ -87,10 +107,7 @@ private:
                     p[i] = (product + u_damped[i] * root_damping[m]) * over_beta - p[i] * p_weight;
                 });
             }
-            for_other_antennas([&](int group, CVec* own, int at) {
-                channel.apply_adjoint(group, own,
-                                      [&](int m, CVec product) { p[at + m] = p[at + m] + product * over_beta; });
-            });
+            if (channel.antennas() > 1) add_adjoints(channel, first, groups, over_beta);
             if (shape_.spill) fold_spill(shape_, groups, p);
             precondition();
             if (shape_.spill) fill_spill(shape_, groups, v);
@@ -117,11 +134,7 @@ private:
                     u_damped[i] = bottom;
                 });
             }
-            for_other_antennas([&](int group, CVec* own, int at) {
-                channel.apply(group, v + at, [&](int m, CVec product) {
-                    squares += norm(own[m] = product * over_alpha - own[m] * u_weight);
-                });
-            });
+            if (channel.antennas() > 1) squares += advance_others(channel, first, groups, over_alpha, u_weight);
             beta = length(squares);
 
             // The rotation that keeps the projected problem triangular, and the update of x.
