@@ -5,8 +5,10 @@ Usage: drive_window.py FOLDER NAME STEPS, where STEPS is a JSON list of {variabl
 
 import importlib
 import json
+import os
 import sys
 import time
+import traceback
 
 import numpy as np
 from PyQt5 import Qt
@@ -14,13 +16,22 @@ from PyQt5 import Qt
 FRAMES_PER_STEP = 150
 
 
+def run_a_moment(app, graph):
+    """A block that has failed ends the run, as what is waited for would never come."""
+    app.processEvents()
+    time.sleep(0.02)
+    for block in vars(graph).values():
+        if isinstance(error := getattr(block, "error", None), Exception):
+            traceback.print_exception(error)
+            os._exit(1)
+
+
 def stream_frames(app, graph):
     meters = graph.meter_1, graph.meter_2
     for meter in meters:
         meter.reset()
     while min(meter.counts()["frames"] for meter in meters) < FRAMES_PER_STEP:
-        app.processEvents()
-        time.sleep(0.02)
+        run_a_moment(app, graph)
     return [meter.ber() for meter in meters]
 
 

@@ -7,10 +7,9 @@ which holds for so many SECONDS of signal.
 import importlib
 import json
 import sys
-import time
 
 import numpy as np
-from drive_window import pixels, scrolls
+from drive_window import pixels, run_a_moment, scrolls
 from PyQt5 import Qt
 
 folder, name, steps, seconds = sys.argv[1:]
@@ -47,8 +46,7 @@ for settings in json.loads(steps):
     until = graph.throttle.nitems_written(0) / (2 * graph.symbol_rate) + float(seconds)
     # A busy machine may hold the samples up for so long that a monitor says so.
     while any(each.history().seconds.max(initial=0) < until or "no frames" in text(each) for each in monitors):
-        app.processEvents()
-        time.sleep(0.02)
+        run_a_moment(app, graph)
     seen.append([shown(monitor) for monitor in monitors])
 graph.stop()
 graph.wait()

@@ -90,6 +90,19 @@ def test_a_bad_antenna_does_no_harm_at_the_threshold(fault, qam, rate, snr_db):
     assert delivered(config, np.array([BAD[fault](good, other), good]), 1) >= 5
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("numerology", NUMEROLOGIES)
+def test_an_antenna_may_fall_silent_or_come_back_anywhere_in_a_frame(numerology):
+    config = LinkConfig((16,), "1/2", numerology=numerology)
+    both = np.array([fading(25, 30, seed)(sent(config, 1)) for seed in (1, 2)])
+    ends = np.geomspace(1200, both.shape[1] - 800, 12).astype(int)
+    for silent in (*(slice(end, None) for end in ends), *(slice(-end) for end in ends)):
+        samples = both.copy()
+        samples[1, silent] = 0
+        (report,) = receive(samples, 1)[0]
+        assert report.crc_ok and np.isfinite(report.antenna_snr_db).all(), silent
+
+
 @pytest.mark.parametrize(
     ("fault", "words"),
     [("silent", "is dead"), ("noise", "is dead"), ("clipped", "is clipped"), ("under bursts", "is under bursts")],

@@ -27,6 +27,8 @@ _FEW_PILOTS, _LEAKING_SNR_DB = 32, 30
 _COHERENT, _MOST_NULLINGS = 0.1, 3
 # Above this SNR the noise is mostly the estimate's own misfit, which is correlated wherever the channels are.
 _CLEAN_SNR_DB = 35
+# Of the symbols' power. An antenna that falls silent within a frame shows no noise, and would get an endless weight.
+_LEAST_NOISE = 1e-9
 
 
 class Alignment(NamedTuple):
@@ -118,6 +120,7 @@ def _estimate(
     # The symbols have unit power, unless they are silent.
     if air.blocks < _FEW_PILOTS and any(1e-15 < noise < 10 ** (-_LEAKING_SNR_DB / 10) for noise in noises):
         lead, frequency, noises, errors, outliers, coherence = kernels(air, steep=True).estimate(*arguments)
+    noises = [max(noise, _LEAST_NOISE) for noise in noises]
     bursts = None if bursts is None else bursts[:, air.period - lead :][:, : air.body_length]
     frame = Frame(
         air, body, knots, noises, errors, lead, frequency, bursts, distortions, outliers if len(body) > 1 else 0
