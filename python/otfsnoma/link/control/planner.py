@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..._blas import one_blas_thread
 from ..._checks import antenna_count, choice, number, positive
 from ...channel.model import ChannelModel
 from ...channel.profiles import Profile
@@ -84,7 +84,7 @@ class Planner:
             raise ValueError("correlation is between antennas, so it needs more than one")
         air, symbol_rate = AIR_FORMATS[choice("numerology", numerology, PLANNED)], positive("symbol_rate", symbol_rate)
         self._loss, self._symbol_rate = checked_loss(target_loss), symbol_rate
-        with _one_thread():
+        with one_blas_thread():
             self._quality = ChannelQuality(
                 self.channel, self.doppler, air, symbol_rate, self._loss, self.antennas, self.correlation
             )
@@ -193,15 +193,6 @@ def _checked_min_rates(min_rates: Sequence[float] | None, users: int) -> Floats:
     if len(rates) != users:
         raise ValueError(f"min_rates must have a value for each of the {users} users, not {len(rates)}")
     return rates
-
-
-def _one_thread() -> AbstractContextManager[object]:
-    """On a busy machine BLAS's threads wait for each other, and make the draws several times slower."""
-    try:
-        from threadpoolctl import threadpool_limits
-    except ImportError:  # an install by CMake may lack it
-        return nullcontext()
-    return threadpool_limits(1, "blas")
 
 
 def _per_user(name: str, values: Any, low: float, high: float) -> Floats:

@@ -7,6 +7,7 @@ next frame is also expected right after its last, as a preamble is short and may
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,7 +62,7 @@ class Arrival:
 
     def __post_init__(self) -> None:
         span = span_of(self.air)
-        self.end = self.at.position + self.air.frame_samples
+        self.position, self.end = self.at.position, self.at.position + self.air.frame_samples
         self.start, self.stop = self.at.position + span.start, self.at.position + span.stop
 
     @property
@@ -72,10 +73,10 @@ class Arrival:
     def decoded(self) -> bool:
         return self.outcome is not None and self.has_header and not self.outcome.attempt.failed
 
-    def overlaps(self, other: Arrival) -> bool:
-        """By more than their tails, so that a frame does not overlap the next."""
-        shared = min(self.end, other.end) - max(self.at.position, other.at.position)
-        return shared > READING_REACH and other is not self
+    def overlapping(self, others: Iterable[Arrival]) -> list[Arrival]:
+        """Those that overlap it by more than their tails, so that a frame does not overlap the next."""
+        first, last = self.position + READING_REACH, self.end - READING_REACH
+        return [other for other in others if other.end > first and other.position < last and other is not self]
 
 
 class Arrivals(list[Arrival]):
@@ -108,7 +109,7 @@ class Arrivals(list[Arrival]):
         end = min(arrival.stop + HOP, self._window_of(self.searched)) + WINDOW
         while place is not None:
             place = self._search_from(place, end)
-        left = self._buffer[arrival.at.position + aligned.SPAN.start : arrival.at.position + aligned.SPAN.stop]
+        left = self._buffer[arrival.position + aligned.SPAN.start : arrival.position + aligned.SPAN.stop]
         if found := aligned.aligned_frame(left, arrival.at, arrival.air):
             self._add(*found)
 
@@ -130,7 +131,7 @@ class Arrivals(list[Arrival]):
 
     def candidate(self, arrival: Arrival, samples: NDArray[np.complex64]) -> Candidate:
         """The frame in the samples of its span."""
-        body, first = frame_span(arrival.air), arrival.at.position - arrival.start
+        body, first = frame_span(arrival.air), arrival.position - arrival.start
         own, chirps = samples[:, first + body.start : first + body.stop], samples[:, first : first + 2 * CHIRP_SAMPLES]
         return Candidate(arrival.at, arrival.air, arrival.certain, own, chirps)
 
@@ -145,7 +146,7 @@ class Arrivals(list[Arrival]):
         if (clear := self._shielded_until(place)) > place:
             return min(clear, self._window_of(end - WINDOW))
         # A find wastes the windows after it, so they end where a preamble is due.
-        starts = [each.at.position for each in self if each.certain]
+        starts = [each.position for each in self if each.certain]
         due = (each.end for each in self if not any(abs(each.end - other) < READING_REACH for other in starts))
         windows = min([windows, *((each - start) // HOP + 1 for each in due if each > place + _SAME_PLACE)])
         guess = self._search.first(self._buffer[start : start + windows * HOP + WINDOW], start, place - start)
@@ -156,7 +157,7 @@ class Arrivals(list[Arrival]):
 
     def _shielded_until(self, place: int) -> int:
         """A search under a frame that is still to be tried can wait, unless it might find a stronger one."""
-        over = [each for each in self if each.at.position <= place < each.end - PAST_CHIRPS]
+        over = [each for each in self if each.position <= place < each.end - PAST_CHIRPS]
         gone = {each.air.terminal: each.end for each in over if each.part is not None}
         for frame in over:
             if frame.certain and frame.outcome is None and frame.air.terminal in self.latest:
@@ -170,12 +171,12 @@ class Arrivals(list[Arrival]):
         return place
 
     def _read(self, guess: Guess) -> None:
-        if any(each.certain and abs(each.at.position - guess.position) <= _SAME_PLACE for each in self):
+        if any(each.certain and abs(each.position - guess.position) <= _SAME_PLACE for each in self):
             return  # a frame that is aligned with it shows once it is subtracted
         window = self._buffer[guess.position + READING_SPAN.start : guess.position + READING_SPAN.stop]
         readings = [first := self._search.read(window, guess, rough=True)]
         untried = (each for each in self if each.certain and each.outcome is None)
-        hidden = first.score < STRONG and any(each.at.position < guess.position < each.end for each in untried)
+        hidden = first.score < STRONG and any(each.position < guess.position < each.end for each in untried)
         if not first.clear and (
             hidden or any(other.certain or other.has_header for other in self._near(guess, _ECHOES))
         ):
@@ -195,7 +196,7 @@ class Arrivals(list[Arrival]):
         return at.position - end < 1 << 21
 
     def _near(self, at: Guess, reach: int = CHIRP_SAMPLES) -> list[Arrival]:
-        return [other for other in self if abs(other.at.position - at.position) < reach]
+        return [other for other in self if abs(other.position - at.position) < reach]
 
     def _add(self, at: Guess, air: AirFormat, certain: bool, power: float) -> None:
         """Take a preamble that seems to have this power, unless it is known already."""
@@ -208,11 +209,11 @@ class Arrivals(list[Arrival]):
             if old.air.terminal != new.air.terminal:
                 continue
             same = old.air is new.air and abs(old.at.frequency - new.at.frequency) < SAME_FREQUENCY
-            close = abs(old.at.position - new.at.position) <= old.air.period // 2
+            close = abs(old.position - new.at.position) <= old.air.period // 2
             if old.has_header or old.reported or (same and close and (old.certain or not new.certain)):
                 return
             if new.certain:
                 new.run, new.attempts = old.run, old.attempts
                 self.remove(old)
-        if sum(map(new.overlaps, self)) < _MOST_OVERLAPPING and at.position < self.end:
+        if len(new.overlapping(self)) < _MOST_OVERLAPPING and at.position < self.end:
             self.append(new)

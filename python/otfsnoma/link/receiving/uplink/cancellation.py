@@ -50,8 +50,6 @@ _STILL_ROUGH = 30
 _CROWDED = 0.03
 # A segment with more than this many times the median power counts less, as a burst has hit it.
 _LOUD = 6
-# The chirps' basis is applied in pieces of so many samples, as BLAS would start its threads for more.
-_ROWS = 16
 # Noise passes the test of a fault once in 3,000 times.
 _SIGNIFICANT = 8
 
@@ -130,10 +128,8 @@ class _Fit:
     def _add_chirps(self, heard: _Samples, part: _Samples) -> None:
         """A chirp is not white, so the passes would not converge on it. The two are fitted directly."""
         basis = _chirp_basis(self._taps)
-        tone = self._tone[: len(basis) * _ROWS]
-        piece = slice(self._first, self._first + len(tone))
-        rest = ((heard[piece] - part[piece]).conj() * tone).reshape(-1, 1, _ROWS)
-        part[piece] += tone * (basis @ np.sum(rest @ basis, axis=(0, 1)).conj()).ravel()
+        tone, piece = self._tone[: len(basis)], slice(self._first, self._first + len(basis))
+        part[piece] += tone * (basis @ (((heard[piece] - part[piece]).conj() * tone) @ basis).conj())
 
     def _filtered(self, signal: _Samples, coefficients: _Samples) -> _Samples:
         out = np.empty(len(signal) - self._taps + 1, np.complex64)
@@ -250,14 +246,14 @@ def _slepians(numerology: str, spacing: int, steps: int) -> tuple[NDArray[np.flo
 
 @functools.cache
 def _chirp_basis(taps: int) -> _Samples:
-    """(pieces, `_ROWS`, functions): an orthonormal basis for each chirp through taps that change linearly."""
+    """(samples, functions): an orthonormal basis for each chirp through taps that change linearly."""
     up, silence = up_chirp(np.arange(CHIRP_LENGTH, dtype=float)), np.zeros(CHIRP_LENGTH, np.complex64)
     chirps = [chirp * ramp for ramp in (1, np.linspace(-0.3, 0.3, CHIRP_LENGTH)) for chirp in (up, up.conj())]
     apart = [(chirp, silence) if index % 2 == 0 else (silence, chirp) for index, chirp in enumerate(chirps)]
-    shifts = np.hstack([linalg.convolution_matrix(_shaped(*parts), taps) for parts in apart])
-    vectors, values, _ = np.linalg.svd(shifts, full_matrices=False)
-    basis = np.pad(vectors[:, values > 0.01 * values[0]], ((0, -len(vectors) % _ROWS), (0, 0)))
-    return np.ascontiguousarray(basis.reshape(-1, _ROWS, basis.shape[1]), np.complex64)
+    shifts = np.hstack([linalg.convolution_matrix(_shaped(*parts), taps) for parts in apart]).astype(complex)
+    powers, mixtures = np.linalg.eigh(shifts.conj().T @ shifts)
+    kept = powers > 1e-4 * powers[-1]
+    return np.ascontiguousarray(shifts @ (mixtures[:, kept] / np.sqrt(powers[kept])), np.complex64)
 
 
 def _shaped(*parts: _Samples) -> _Samples:

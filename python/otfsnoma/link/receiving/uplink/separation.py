@@ -18,6 +18,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ...._blas import one_blas_thread
 from ...format.air_format import UPLINK_FORMATS
 from ..ledger import Outcome, outcome_of
 from ..ordered_pool import OrderedPool
@@ -94,29 +95,28 @@ class Separator:
                 return
             self._saved, self._now = min(self._saved + _EARNED * (due - self._now), _MOST_SAVED), due
             while chosen := self._next_tries():
-                self._try(chosen)
+                with one_blas_thread():
+                    self._try(chosen)
             yield from self._final()
-
-    def _over(self, arrival: Arrival) -> list[Arrival]:
-        return [other for other in self.arrivals if other.overlaps(arrival)]
 
     def _next_tries(self) -> list[Arrival]:
         """The strongest of those that are due, and any others that can be worked on beside it."""
         chosen: list[Arrival] = []
         for arrival in sorted(filter(self._is_due, self.arrivals), key=lambda each: -each.strength):
-            if not any(map(arrival.overlaps, chosen)):
+            if not arrival.overlapping(chosen):
                 chosen.append(arrival)
         return chosen
 
     def _is_due(self, arrival: Arrival) -> bool:
         if arrival.stop > self._now or not self._may_try(arrival) or (self.hurried and self._saved < 0):
             return False
+        if arrival.outcome and arrival.change <= _WORTH_A_RETRY * arrival.noise * (arrival.stop - arrival.start):
+            return False
         # A frame that is only expected is waited for if its terminal has been sending without a pause.
-        awaited = [other for other in self._over(arrival) if not other.outcome and (other.certain or other.run > 1)]
+        over = arrival.overlapping(self.arrivals)
+        awaited = [other for other in over if not other.outcome and (other.certain or other.run > 1)]
         if arrival.outcome is None:
             awaited = [other for other in awaited if other.strength > arrival.strength]
-        elif arrival.change <= _WORTH_A_RETRY * arrival.noise * (arrival.stop - arrival.start):
-            return False
         return not awaited or self._now >= arrival.stop + LONGEST_WAIT
 
     def _may_try(self, arrival: Arrival) -> bool:
@@ -130,10 +130,10 @@ class Separator:
 
     def _try(self, chosen: list[Arrival]) -> None:
         for arrival in chosen:
-            for other in self._over(arrival):
+            for other in arrival.overlapping(self.arrivals):
                 if other.decoded and other.part is None:
                     self._fit(other, deep=False)
-            others_wait = not all(other.decoded or other.reported for other in self._over(arrival))
+            others_wait = not all(other.decoded or other.reported for other in arrival.overlapping(self.arrivals))
             needed = others_wait or arrival.part is not None or self._spared >= _MOST_SPARED
             self._pool.put(functools.partial(self._trial, arrival, self._own_samples(arrival), needed))
         for arrival, trial in zip(chosen, list(self._pool.results(wait=True)), strict=True):
@@ -174,7 +174,7 @@ class Separator:
             self.arrivals.search_under(arrival)
         if trial.part is not None and gaining and self._may_try(arrival) and not self.hurried:
             # The fits of the stronger frames took in some of this one. Now that it is roughly gone, they need not.
-            for other in self._over(arrival):
+            for other in arrival.overlapping(self.arrivals):
                 if other.decoded and other.strength > arrival.strength:
                     self._too_shallow[other.air.terminal] = self._now
                     self._fit(other, deep=True)
@@ -190,14 +190,14 @@ class Separator:
         left = self.buffer[arrival.start : arrival.stop]
         left -= change
         arrival.part = part
-        for other in self._over(arrival):
+        for other in arrival.overlapping(self.arrivals):
             if other.outcome and not other.decoded:
                 other.change += energy(change[:, max(other.start - arrival.start, 0) : other.stop - arrival.start])
 
     def _final(self) -> Iterator[Outcome]:
         """Report the frames that nothing more can help, and forget those that can help no other."""
         held = set()  # the terminals that have an earlier frame still open
-        for arrival in sorted(self.arrivals, key=lambda each: each.at.position):
+        for arrival in sorted(self.arrivals, key=lambda each: each.position):
             if arrival.reported:
                 continue
             if arrival.air.terminal in held or self._is_open(arrival):
@@ -213,13 +213,14 @@ class Separator:
             return False
         if arrival.outcome is None:
             return True
-        return self._may_try(arrival) and any(self._may_change(other, arrival) for other in self._over(arrival))
+        over = arrival.overlapping(self.arrivals) if self._may_try(arrival) else []
+        return any(self._may_change(other, arrival) for other in over)
 
     def _may_change(self, arrival: Arrival, asking: Arrival) -> bool:
         """Whether a frame is still to be tried, or lies under one that is."""
         if arrival.decoded or arrival.reported:
             return False
-        later = [arrival, *(other for other in self._over(arrival) if other is not asking)]
+        later = [arrival, *(other for other in arrival.overlapping(self.arrivals) if other is not asking)]
         return any(other.outcome is None or (other.stop > arrival.stop and not other.reported) for other in later)
 
 
