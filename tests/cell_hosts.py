@@ -91,12 +91,12 @@ class Host(contextlib.ExitStack):
         return {link["ifname"] for link in json.loads(self.run("ip -json link"))} - {"lo"}
 
     def start_iperf(self, base, flags):
-        """A client, with a server of its own on that host."""
-        port = next(_PORTS)
-        server = base.start("iperf3", "--server", "--one-off", "--bind", BASE, "--port", port, "--forceflush")
+        """A client, with a server of its own on that host. With UDP they spin, and must leave the CPU to the nodes."""
+        port, iperf = next(_PORTS), ["nice", "-n", 19, "iperf3"]
+        server = base.start(*iperf, "--server", "--one-off", "--bind", BASE, "--port", port, "--forceflush")
         while "listening" not in (line := server.stdout.readline()):
             assert line, server.stderr.read()
-        return self.start("iperf3", "--client", BASE, "--port", port, "--json", *flags.split())
+        return self.start(*iperf, "--client", BASE, "--port", port, "--json", *flags.split())
 
 
 def iperf_result(client):

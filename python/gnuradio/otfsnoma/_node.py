@@ -68,7 +68,7 @@ class NodeBlock(KeepsError, gr.basic_block):
     def _begin(self) -> None:
         rate = self._bridge.sample_rate
         self._unsent: NDArray[np.complex64] = np.zeros(self._lead, np.complex64)
-        self._clock, self._losses, self._pace = RadioClock(rate), Losses(rate), Pace(rate, 3 * self._lead)
+        self._clock, self._losses, self._pace = RadioClock(rate), Losses(rate), Pace(rate, 1.5 * self._lead)
         self._gathering, self._after_radio = Gathering(rate), False
         self._gathering.allow(self._lead / rate / 8)
         self._lost = self._taken = 0

@@ -46,7 +46,7 @@ class Duplex:
     def __init__(self, sink: radio_sink, source: radio_source, lead: float = LEAD_SECONDS) -> None:
         self.sink, self.source, self.lead = sink, source, number("lead", lead, 0.005, 1)
         self.sample_rate = SAMPLES_PER_SYMBOL * source._device.settings.symbol_rate
-        self.listener = Listener(source, self.sample_rate, self.lead / 4, 3 * self.lead)
+        self.listener = Listener(source, self.sample_rate, self.lead / 4, 1.5 * self.lead)
         for part in self.listener, *source._parts:
             if isinstance(part, Listener | ToLinkRate):
                 part.gathering.allow(self.lead / 8)
@@ -75,6 +75,7 @@ class Duplex:
     @contextmanager
     def streaming(self) -> Iterator[None]:
         with running((self.source, self.listener), (self._feeder, self.sink)), self.listener.lending():
+            self._sent = self.sink._device.driver.block.detail()
             yield
 
     def chunks(self, receiver: Hurriable | None = None) -> Iterator[NDArray[np.complex64]]:
@@ -113,7 +114,7 @@ class Duplex:
     def _note_idling(self) -> None:
         """The radio has been idle for as long as it has heard more than it can have sent. Not every driver tells."""
         device, outlet = self.sink._device, self.sink._outlet
-        taken = device.driver.block.nitems_read(0)
+        taken = self._sent.nitems_read(0)
         if self._origin is None and taken:
             self._origin = self.listener.produced_now() + self.lost_samples
         if self._origin is not None:

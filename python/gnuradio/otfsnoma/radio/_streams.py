@@ -83,6 +83,10 @@ class Listener(KeepsError, gr.sync_block):
         self._lent: queue.SimpleQueue[NDArray[np.complex64]] = queue.SimpleQueue()
         self._returned, self._closed = threading.Semaphore(0), False
 
+    def start(self) -> bool:
+        self._received = self._radio._device.driver.block.detail()  # the block itself takes 0.1 ms to give a count
+        return KeepsError.start(self)
+
     @contextmanager
     def streaming(self) -> Iterator[None]:
         with running((self._radio, self)), self.lending():
@@ -120,9 +124,9 @@ class Listener(KeepsError, gr.sync_block):
             self._returned.release()
 
     def produced_now(self) -> int:
-        """At the chunks' rate. Asking the driver takes 0.2 ms."""
+        """At the chunks' rate."""
         device = self._radio._device
-        return round(device.driver.block.nitems_written(device.driver.ports[0]) / device.ratio)
+        return round(self._received.nitems_written(device.driver.ports[0]) / device.ratio)
 
     def gain(self) -> float | None:
         """The gain at present, if it is automatic."""
