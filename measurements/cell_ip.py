@@ -26,7 +26,7 @@ frame = link.Transmitter.frame
 link.Transmitter.frame = lambda self: frame(self) * (random.random() >= {loss})
 sys.exit(cli.main())
 """
-_PATH_LOSSES_DB, _LEAK_DB, _DOPPLER = (60, 50), 80, 30
+_PATH_LOSSES_DB, _LEAK_DB = (60, 50), 80
 _DATAGRAM_BYTES, _HEADER_BYTES = 1472, 28
 # TCP's start is left out. A flood has more bits than any MCS in each symbol.
 _OMITTED_SECONDS, _FLOOD_BITS = 3, 4
@@ -35,9 +35,10 @@ _OMITTED_SECONDS, _FLOOD_BITS = 3, 4
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--loss", type=float, default=0.1, help="the share of the frames to blank")
+    parser.add_argument("--doppler", type=float, default=0, help="in Hz. Fading loses further frames")
     parser.add_argument("--symbol-rate", type=float, default=250e3)
-    parser.add_argument("--leads", type=float, nargs=2, default=(0.2, 0.06), help="the base's, and the terminals'")
-    parser.add_argument("--seconds", type=int, default=20, help="of each transfer")
+    parser.add_argument("--leads", type=float, nargs=2, default=(0.12, 0.05), help="the base's, and the terminals'")
+    parser.add_argument("--seconds", type=int, default=30, help="of each transfer")
     parser.add_argument("--ways", nargs="*", choices=("down", "up"), default=["down", "up"])
     parser.add_argument("--congestion", nargs="+", default=["cubic"], help="TCP's algorithms")
     args = parser.parse_args()
@@ -46,7 +47,7 @@ def main() -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/dev/shm")))
         base, *terminals = hosts = [stack.enter_context(cell_hosts.Host(folder, name)) for name in ("base", "t1", "t2")]
-        radios = cell_hosts.radios(air(folder, "real"), *_PATH_LOSSES_DB, doppler=_DOPPLER, leak_db=_LEAK_DB)
+        radios = cell_hosts.radios(air(folder, "real"), *_PATH_LOSSES_DB, doppler=args.doppler, leak_db=_LEAK_DB)
         flags = "--symbol-rate", args.symbol_rate, "--uplink", 915e6, "--downlink", 915e6, "--lead"
         program = sys.executable, "-c", _WITH_LOSS.format(loss=args.loss)
         base.start_node("base", "--usrp", radios[0].usrp, "--terminals", 2, *flags, args.leads[0], program=program)
