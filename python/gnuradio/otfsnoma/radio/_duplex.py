@@ -75,7 +75,6 @@ class Duplex:
     @contextmanager
     def streaming(self) -> Iterator[None]:
         with running((self.source, self.listener), (self._feeder, self.sink)), self.listener.lending():
-            self._sent = self.sink._device.driver.block.detail()
             yield
 
     def chunks(self, receiver: Hurriable | None = None) -> Iterator[NDArray[np.complex64]]:
@@ -114,7 +113,7 @@ class Duplex:
     def _note_idling(self) -> None:
         """The radio has been idle for as long as it has heard more than it can have sent. Not every driver tells."""
         device, outlet = self.sink._device, self.sink._outlet
-        taken = self._sent.nitems_read(0)
+        taken = outlet.taken()
         if self._origin is None and taken:
             self._origin = self.listener.produced_now() + self.lost_samples
         if self._origin is not None:

@@ -83,10 +83,12 @@ class Outlet(KeepsError, gr.sync_block):
         self.message_port_register_out(REPORTS)
         never_doze(self)
         self._rest, self._in_burst = silence(0), False
+        self._driver_detail: Any = None
         self._begin()
 
     def start(self) -> bool:
         self._begin()
+        self._driver_detail = self._device.driver.block.detail()
         KeepsError.start(self)
         self._watch = threading.Thread(target=self._watch_for_stall, daemon=True)
         self._watch.start()
@@ -121,16 +123,20 @@ class Outlet(KeepsError, gr.sync_block):
         self._account(part)
         return len(part.samples)
 
+    def taken(self) -> int:
+        """The samples that the driver has taken. Its block would need 0.1 ms to tell."""
+        return int(self._driver_detail.nitems_read(0)) if self._driver_detail else 0
+
     def _waiting(self) -> int:
         """The samples that the driver has not yet taken."""
-        return ask(lambda: self.nitems_written(0) - self._device.driver.block.nitems_read(0)) or 0
+        return int(self.nitems_written(0) - self.taken())
 
     def _watch_for_stall(self) -> None:
         """In a thread of its own, since GNU Radio does not call a block whose output is stuck."""
         before, looks = None, 0
         while not self._stopped.wait(_STALL_SECONDS / _STALL_LOOKS):
-            taken = self.nitems_written(0) - (waiting := self._waiting())
-            stuck = waiting and taken == before and time.monotonic() > self._timed_until
+            taken = self.taken()
+            stuck = self._waiting() and taken == before and time.monotonic() > self._timed_until
             before, looks = taken, looks + 1 if stuck else 0
             if looks == _STALL_LOOKS:
                 self._fail(RuntimeError("the radio stopped taking samples: check its connection"))
