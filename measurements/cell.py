@@ -1,7 +1,7 @@
 """The figures of docs/cell-protocol.md.
 
 cell.py table [samples|frames] [SECONDS]   rates and pings at 2 Msymbol/s; on samples it takes some minutes
-cell.py soak [samples|frames] [SECONDS]    random fades, restarts and blackouts at 0.25 Msymbol/s; an hour of frames
+cell.py soak [samples|frames] [SECONDS]    fades, restarts and blackouts at 0.1 Msymbol/s; its hour takes half of one
 """
 
 from __future__ import annotations
@@ -53,8 +53,8 @@ def table(air: type[Air], seconds: float = 2.0) -> None:
 
 
 def soak(air: type[Air], seconds: float = 3600.0) -> None:
-    traffic, rng = Traffic(cell := air(Setting([10, 18, 25], 2.5e5, 0.02, doppler=125))), random.Random(1)
-    counts, everyone, marks = Counter[str](), list(cell.snr_db), [seconds * tenth / 10 for tenth in (1, 5, 10)]
+    traffic, rng = Traffic(cell := air(Setting([10, 18, 25], 1e5, 0.02, doppler=50))), random.Random(1)
+    counts, everyone, marks = Counter[str](), list(cell.snr_db), [seconds * tenth / 10 for tenth in range(1, 11)]
     while marks:
         down, up, ping = ([each for each in everyone if rng.random() < share] for share in (0.6, 0.6, 0.2))
         trouble, node = rng.choice(["fade", "fade", "restart", "blackout"]), rng.choice([0, *everyone])
@@ -81,5 +81,5 @@ def soak(air: type[Air], seconds: float = 3600.0) -> None:
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in ("table", "soak"):
         sys.exit(__doc__)
-    study, default = (table, "samples") if sys.argv[1] == "table" else (soak, "frames")
-    study(AIRS[(sys.argv[2:] or [default])[0]], *map(float, sys.argv[3:]))
+    study = table if sys.argv[1] == "table" else soak
+    study(AIRS[(sys.argv[2:] or ["samples"])[0]], *map(float, sys.argv[3:]))

@@ -8,29 +8,17 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-
-class _Limit:
-    """The setting is the whole process's, so the last thread to leave restores it."""
-
-    def __init__(self) -> None:
-        self._lock, self._inside, self._undo = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._inside and (libraries := _libraries()):
-                self._undo.enter_context(libraries.limit(limits=1))
-            self._inside += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._inside -= 1
-                if not self._inside:
-                    self._undo.close()
+_SETTING = threading.Lock()
 
 
-one_blas_thread = _Limit()
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The setting is the whole process's, so only the first of several threads changes it, and that restores it."""
+    with ExitStack() as stack:
+        if (libraries := _libraries()) is not None and _SETTING.acquire(blocking=False):
+            stack.callback(_SETTING.release)
+            stack.enter_context(libraries.limit(limits=1))
+        yield
 
 
 @functools.cache

@@ -145,6 +145,21 @@ def test_two_terminals_with_one_number_are_reported_and_one_is_served(late):
     assert air.air_time[loser] == sent
 
 
+@pytest.mark.parametrize(("first_db", "second_db"), [(25, 10), (10, 25)])
+def test_a_duplicate_is_reported_beside_an_upload_and_does_not_spoil_it(first_db, second_db):
+    air = FrameAir(Setting([first_db, DARK], 1e6, terminals=1, seed=2))
+    air.restart(2, number=1)
+    (base, first), received, sent = air.ends(1), [], 0
+    while air.seconds < 3:
+        air.snr_db[2] = second_db if air.seconds > 0.6 else DARK
+        while first.send(sent.to_bytes(1000, "big")):
+            sent += 1
+        air.step()
+        received += base.receive()
+    assert [kinds(air, node) for node in (0, 1, 2)] == [["duplicate"]] * 3
+    assert len(received) > 300 and received == [number.to_bytes(1000, "big") for number in range(len(received))]
+
+
 def test_turns_follow_delays_that_differ_and_jump():
     air = FrameAir(Setting([15, 15], 1e6))
     air.delays = {1: 3_000, 2: 187_654}

@@ -22,8 +22,8 @@ class Codec:
         self.capacity = code.data_bits // 8 - CRC_BYTES
         self.code = code
         #: The place in the code word of each bit on the air, with the highest bit set if the scrambler flips it.
-        self.sources = random_bits(label, code.coded_bits).astype(np.uint32) << 31
-        self._to_code = places.astype(np.uint32) | self.sources[places]
+        self.sources: NDArray[np.uint32] = random_bits(label, code.coded_bits) * np.uint32(1 << 31)
+        self._to_code: NDArray[np.uint32] = places.astype(np.uint32) | self.sources[places]
         self.sources[places] |= np.arange(len(places), dtype=np.uint32)
 
     def encode(self, data: bytes) -> NDArray[np.uint8]:

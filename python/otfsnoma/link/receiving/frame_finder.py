@@ -114,7 +114,7 @@ class FrameFinder:
     def flush(self) -> list[Candidate]:
         """Return the frames that were begun, with silence for what they lack."""
         end, longest = self.buffer.end, max(frame_span(air).stop for air in self._formats)
-        self.buffer.append(np.zeros((len(self.recent), longest + _LOOK_AHEAD), np.complex64), self._oldest())
+        self.buffer.append(np.zeros((self.buffer.antennas, longest + _LOOK_AHEAD), np.complex64), self._oldest())
         candidates = self._advance()
         self.buffer.restart(end)
         self._restart()

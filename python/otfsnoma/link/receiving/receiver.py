@@ -29,8 +29,7 @@ MAX_LIVE_STEPS = 15
 
 # Samples are searched in pieces of this size, so that decoding starts while the search goes on.
 PIECE = 2 * FRAME_SAMPLES
-# What happened this many samples ago no longer explains anything.
-LATELY = 200 * FRAME_SAMPLES
+CLIPPING = "clipping: samples are at the converter's limit; lower the gain"
 
 
 class Receiver:
@@ -73,7 +72,7 @@ class Receiver:
         self._pool: OrderedPool[Outcome] = OrderedPool(integer("threads", threads, 1, MAX_THREADS))
         self._statistics = Statistics()
         self._finder = FrameFinder(self._statistics, self._antennas)
-        self._lookout = diagnosis.Lookout()
+        self._lookout, self._lately = diagnosis.Lookout(), self._finder.buffer.lately
         self._finder.on_quiet = self._lookout.note
         self._ledger = Ledger(self._statistics, self._settings.user, self._symbol_rate)
         #: Set this while a live source is ahead: frames then get one round, which loses some and saves samples.
@@ -128,9 +127,9 @@ class Receiver:
 
     def diagnosis(self) -> str | None:
         """Why nothing is being decoded, and what else needs attention. None if all is well, or merely quiet."""
-        trouble, clipped = self._trouble(), list(map(self._lately, self._finder.buffer.clipped_at))
+        trouble, clipped = self._trouble(), self._finder.buffer.clipped
         if trouble and all(clipped):
-            return "clipping: samples are at the converter's limit; lower the gain"
+            return CLIPPING
         antennas, latest = None, self._ledger.latest
         if self._antennas > 1 and latest is not None and self._lately(latest.candidate.at.position):
             antennas = diagnosis.antenna_faults(latest.candidate, latest.attempt, clipped)
@@ -162,9 +161,6 @@ class Receiver:
         if self._lately(self._ledger.senders.restarted_at):
             return "restart: the frames' numbers began anew, so the transmitter restarted or another took over"
         return None
-
-    def _lately(self, position: int | None) -> bool:
-        return position is not None and self._finder.buffer.end - position < LATELY
 
     def _reports(self, candidates: Iterable[Candidate], wait: bool) -> list[FrameReport]:
         reports: list[FrameReport] = []

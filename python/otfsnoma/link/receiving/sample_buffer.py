@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..._checks import complex_array, kernel_array
 from ..._kernels import native
+from ..format.air_format import FRAME_SAMPLES
 from .reports import Statistics
 
 _SIZE = 1 << 18
 # Clipping is counted in runs on a fixed grid, so that how the samples arrive does not matter.
 _CLIPPING_RUN = 10_752
+# What happened this many samples ago no longer explains anything.
+_LATELY = 200 * FRAME_SAMPLES
 #: This much silence before a stream lets a frame start at its very first sample.
 LEAD_IN = 4096
 
@@ -34,18 +37,27 @@ class SampleBuffer:
 
     def __init__(self, statistics: Statistics, antennas: int) -> None:
         self._statistics = statistics
-        #: For each antenna, the count at which clipping was last seen.
-        self.clipped_at: list[int | None] = [None] * antennas
+        self.antennas = antennas
+        self._clipped_at: list[int | None] = [None] * antennas
         self.restart(0)
 
     def restart(self, position: int) -> None:
         """Go on from `position`, with silence before it."""
-        self._stored = position - LEAD_IN, np.zeros((len(self.clipped_at), _SIZE), np.complex64)
+        self._stored = position - LEAD_IN, np.zeros((self.antennas, _SIZE), np.complex64)
         self.end = self._checked = position
 
     def __getitem__(self, span: slice) -> NDArray[np.complex64]:
         start, samples = self._stored
         return samples[:, max(span.start - start, 0) : max(span.stop - start, 0)]
+
+    def lately(self, position: int | None) -> bool:
+        """Whether something happened here so recently that it may explain the present."""
+        return position is not None and self.end - position < _LATELY
+
+    @property
+    def clipped(self) -> list[bool]:
+        """Whether each antenna has lately been at the converter's limit."""
+        return list(map(self.lately, self._clipped_at))
 
     def append(self, samples: NDArray[Any], needed_from: int) -> None:
         if not (samples.dtype == np.complex64 and samples.strides[1] == samples.itemsize and samples.flags.aligned):
@@ -64,4 +76,4 @@ class SampleBuffer:
             for antenna in range(len(runs)):
                 if clipped := native.count_clipped(runs[antenna]):
                     self._statistics.clipped_samples += clipped
-                    self.clipped_at[antenna] = self._checked
+                    self._clipped_at[antenna] = self._checked

@@ -15,7 +15,7 @@ from ...format.air_format import MAX_TERMINALS
 from .. import diagnosis
 from ..ledger import Ledger, Outcome
 from ..payload import Settings
-from ..receiver import LATELY, MAX_LIVE_ROUNDS, MAX_LIVE_STEPS, PIECE
+from ..receiver import CLIPPING, MAX_LIVE_ROUNDS, MAX_LIVE_STEPS, PIECE
 from ..reports import FrameReport, Statistics
 from ..sample_buffer import rows_of
 from .separation import Separator
@@ -98,30 +98,27 @@ class UplinkReceiver:
             f"terminal {number}: {each}" for number, each in enumerate(map(self._trouble, self._ledgers), 1) if each
         ]
         heard = any(ledger.latest for ledger in self._ledgers)
-        if (troubles or not heard) and all(map(self._lately, buffer.clipped_at)):
-            return "clipping: samples are at the converter's limit; lower the gain"
+        if (troubles or not heard) and all(buffer.clipped):
+            return CLIPPING
         if not heard:
             return diagnosis.no_preamble(buffer[max(buffer.end - (1 << 17), 0) : buffer.end], self._symbol_rate)
         latest = max(
             (each.latest for each in self._ledgers if each.latest), key=lambda each: each.candidate.at.position
         )
-        if self._antennas > 1 and self._lately(latest.candidate.at.position):
-            clipped = list(map(self._lately, buffer.clipped_at))
-            troubles += filter(None, [diagnosis.antenna_faults(latest.candidate, latest.attempt, clipped)])
+        if self._antennas > 1 and buffer.lately(latest.candidate.at.position):
+            troubles += filter(None, [diagnosis.antenna_faults(latest.candidate, latest.attempt, buffer.clipped)])
         return "; ".join(troubles) or None
 
     def _trouble(self, ledger: Ledger) -> str | None:
-        if self._lately(ledger.senders.turned_at):
+        lately = self._separator.buffer.lately
+        if lately(ledger.senders.turned_at):
             return "second transmitter: the frames' numbers are of several counts in turn; give each its own number"
-        if ledger.latest is None or not self._lately(ledger.latest.candidate.at.position):
+        if ledger.latest is None or not lately(ledger.latest.candidate.at.position):
             return None
         latest = ledger.latest
         return (
             diagnosis.failure(latest.candidate, latest.attempt, 1, self._symbol_rate) if latest.attempt.failed else None
         )
-
-    def _lately(self, position: int | None) -> bool:
-        return position is not None and self._separator.buffer.end - position < LATELY
 
     def _reports(self, outcomes: Iterable[Outcome]) -> list[FrameReport]:
         return [

@@ -73,7 +73,7 @@ class Separator:
         """Those of all frames that were begun, with silence for what they lack."""
         end, outcomes = self.buffer.end, list[Outcome]()
         self.arrivals.end = end
-        silence = np.zeros((len(self.buffer.clipped_at), _LONGEST), np.complex64)
+        silence = np.zeros((self.buffer.antennas, _LONGEST), np.complex64)
         while self.buffer.end < end + HOP + WINDOW or not all(arrival.reported for arrival in self.arrivals):
             outcomes += self.feed(silence)
         self.buffer.restart(end)
