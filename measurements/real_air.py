@@ -2,6 +2,7 @@
 
 real_air.py speed [REMOTE ...]  4- and 16-QAM; REMOTE is a remote control's recording at 1 MS/s
 real_air.py faults [WIFI]       the default link in both formats; WIFI is a recording of Wi-Fi at 20 MS/s
+real_air.py hurried             the worst times of a receiver that sheds load, in every numerology
 
 Each user has a PER and a time. Recordings are raw, and end in .cf32 or .sc16.
 """
@@ -31,7 +32,7 @@ from otfsnoma import (
     TdlChannel,
     Tone,
 )
-from otfsnoma.link import SAMPLES_PER_SYMBOL, SIGNAL_POWER, LinkConfig, Receiver, Transmitter
+from otfsnoma.link import NUMEROLOGIES, SAMPLES_PER_SYMBOL, SIGNAL_POWER, LinkConfig, Receiver, Transmitter
 from otfsnoma.recordings.reader import Recording
 
 RATE = 2e6
@@ -119,10 +120,11 @@ def faded(config: LinkConfig, snr_db: float, seed: int, **faults: float) -> tupl
     return channel(RadioImpairments(SAMPLE_RATE, **early)(np.concatenate([*frames, transmitter.flush()]))), sent
 
 
-def received(samples: NDArray[np.complex64], user: int) -> tuple[list[bytes], float]:
+def received(samples: NDArray[np.complex64], user: int, hurried: bool = False) -> tuple[list[bytes], float]:
     """The packets, and the CPU's seconds for each sample."""
-    start = time.process_time()
-    reports = Receiver(RATE, user).feed(samples)
+    receiver, start = Receiver(RATE, user), time.process_time()
+    receiver.hurried = hurried
+    reports = receiver.feed(samples)
     return [packet for report in reports for packet in report.packets], (time.process_time() - start) / len(samples)
 
 
@@ -141,11 +143,31 @@ def cells(draw: Draw, config: LinkConfig, user: int, snr_db: float) -> str:
     return f"{1 - delivered / DRAWS / FRAMES:.0%} | {seconds / clean_seconds:.1f} |"
 
 
+def hurried_times() -> None:
+    """Under every interferer and fault, at SNRs where frames just fail, and on preambles with nothing behind them."""
+    for numerology in NUMEROLOGIES:
+        config, streams = LinkConfig(PAIR.qam, "1/2", PAIR.power, numerology), {}
+        dense, repeats = LinkConfig((4, 64), "3/4", PAIR.power, numerology), 1 + 60_000 // config.frame_samples
+        for name, draw in (SPEED | FAULTS).items():
+            radio = RadioImpairments(SAMPLE_RATE, seed=0, **draw(np.random.default_rng(0)))
+            streams[name] = radio(np.tile(faded(config, 25, 0)[0], repeats))
+        for each, snr_db in [(config, 15), (config, 17), (dense, 26), (dense, 28), (dense, 30)]:
+            streams[f"{each.qam[1]}-QAM at {snr_db} dB"] = np.tile(faded(each, snr_db, 0)[0], repeats)
+        streams["Preambles alone"] = np.tile(Transmitter(config).frame()[:1500], 200)
+        times = {}
+        for name, samples in streams.items():
+            turns = ((received(samples, 2, True)[1], received(faded(PAIR, 25, 0)[0], 2)[1]) for _ in range(3))
+            times[name] = np.median([hard / clean for hard, clean in turns])
+        print(numerology, [f"{name}: {times[name]:.1f}" for name in sorted(times, key=times.__getitem__)[-3:]])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("table", choices=["speed", "faults"])
+    parser.add_argument("table", choices=["speed", "faults", "hurried"])
     parser.add_argument("recordings", nargs="*", type=Path)
     args = parser.parse_args()
+    if args.table == "hurried":
+        return hurried_times()
     if args.table == "speed":
         columns = [(PAIR, 1, 12), (PAIR, 2, 25)]
         rows = SPEED | ({"Remote controls at −8 to 0 dB": remote_controls(args.recordings)} if args.recordings else {})

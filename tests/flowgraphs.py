@@ -2,6 +2,7 @@
 
 import threading
 import time
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,16 @@ class Stream(NamedTuple):
     def tagged(self, key):
         """The (offset, value) pairs of one key."""
         return [(offset, value) for offset, name, value in self.tags if name == key]
+
+
+@contextmanager
+def running(graph):
+    graph.start()
+    try:
+        yield
+    finally:
+        graph.stop()
+        graph.wait()
 
 
 def tag(offset, key, value):

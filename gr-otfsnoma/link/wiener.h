@@ -9,6 +9,7 @@
 
 #include "link/channel.h"
 #include "link/scattering.h"
+#include "link/toeplitz.h"
 
 namespace otfsnoma::link {
 
@@ -18,9 +19,8 @@ public:
         : format_(format),
           size_(format.pilots),
           bins_(format.doppler_bins),
-          columns_(new Values[size_ * size_]),
-          reciprocals_(size_),
-          x_(size_),
+          solver_(size_),
+          y_(size_),
           lags_(size_),
           fft_(AirFormat::kKnotsPerSlot * bins_, format.tap_vectors),
           spectrum_(AirFormat::kKnotsPerSlot * bins_ * format.tap_vectors),
@@ -42,8 +42,8 @@ public:
             if (profile[l] > kNegligible * model.noise())
                 taps.push_back(l), channel.first = std::min(channel.first, l), channel.last = l + 1;
         }
-        for (size_t i = 0; i < taps.size(); i += kWide)
-            smooth_taps(&taps[i], std::min<int>(kWide, taps.size() - i), model, extra, snapshots, estimates);
+        for (size_t i = 0; i < taps.size(); i += kDoubleLanes)
+            smooth_taps(&taps[i], std::min<int>(kDoubleLanes, taps.size() - i), model, extra, snapshots, estimates);
         snapshots = std::move(estimates);
         fft_.inverse(spectrum_.data(), in_time_.data());
         for (int i = 0; i < format_.knots; ++i)
@@ -54,70 +54,50 @@ public:
 private:
     // A tap that is weaker than this share of a snapshot's noise is left out.
     static constexpr float kNegligible = 0.15f;
-    static constexpr int kWide = kLanes / 2, kAtOnce = 4;
-    using Wide = double __attribute__((vector_size(8 * kWide)));
-
-    // One complex value for each of kWide taps.
-    struct Values {
-        Wide re, im;
-
-        Values operator*(Wide s) const { return {re * s, im * s}; }
-        Values conj() const { return {re, -im}; }
-        Values less(Values a, Values b) const {
-            return {re - a.re * b.re + a.im * b.im, im - a.re * b.im - a.im * b.re};
-        }
-    };
+    static constexpr int kAtOnce = 4;
 
     int signed_bin(int k) const { return 2 * k < bins_ ? k : k - bins_; }
     std::complex<double> root(int k, int p) const { return roots_[k * p & (bins_ - 1)]; }
-    // Column j of R's triangular factor, times the pivot that is its entry j.
-    Values* column(int j) { return &columns_[j * size_]; }
 
     void smooth_taps(const int* taps, int count, const Scattering& model, const std::vector<float>& extra,
                      const TapRows& snapshots, TapRows& estimates) {
         const int width = format_.tap_vectors;
-        std::vector<std::pair<int, Wide>> occupied;
+        std::vector<std::pair<int, Doubles>> occupied;
         for (int k = 0; k < bins_; ++k) {
-            Wide power{};
+            Doubles power{};
             bool any = false;
             for (int i = 0; i < count; ++i) any |= (power[i] = model.power(k, taps[i]) / double(bins_)) > 0;
             if (any) occupied.emplace_back(k, power);
         }
         for (int first = 0; first < size_; first += kAtOnce) {
-            Values lags[kAtOnce] = {};
+            ComplexDoubles lags[kAtOnce] = {};
             for (const auto& [k, power] : occupied)
                 for (int i = 0; i < kAtOnce; ++i)
                     lags[i].re += power * root(k, first + i).real(), lags[i].im += power * root(k, first + i).imag();
             std::copy_n(lags, std::min(kAtOnce, size_ - first), &lags_[first]);
         }
         for (int p = 0; p < size_; ++p) {
-            x_[p] = Values{};
+            y_[p] = ComplexDoubles{};
             for (int i = 0; i < count; ++i) {
                 const Complex value = lane_of(&snapshots[p * width], taps[i]);
-                x_[p].re[i] = value.real(), x_[p].im[i] = value.imag();
+                y_[p].re[i] = value.real(), y_[p].im[i] = value.imag();
             }
         }
         lags_[0].re += double(model.noise());
-        if (std::any_of(extra.begin(), extra.end(), [](float e) { return e > 0; }))
-            factor(extra);
-        else
-            factor_toeplitz();
-        solve();
-
+        solver_.solve(lags_, extra, y_, x_);
         for (int p = 0; p < size_; ++p) {
-            const Values noise = x_[p] * (double(model.noise() + extra[p]) - Wide{});
+            const ComplexDoubles noise = x_[p] * (double(model.noise()) - Doubles{});
             for (int i = 0; i < count; ++i)
-                set_lane(&estimates[p * width], taps[i],
-                         lane_of(&snapshots[p * width], taps[i]) - Complex(noise.re[i], noise.im[i]));
+                set_lane(&estimates[p * width], taps[i], Complex(y_[p].re[i] - noise.re[i], y_[p].im[i] - noise.im[i]));
         }
         const int rows = AirFormat::kKnotsPerSlot * bins_;
         // A bin and its mirror image share their sums.
-        std::vector<Wide> powers(bins_);
+        std::vector<Doubles> powers(bins_);
         std::vector<bool> wanted(bins_ / 2 + 1);
         for (const auto& [k, power] : occupied) powers[k] = power, wanted[std::abs(signed_bin(k))] = true;
         for (int k = 0; k <= bins_ / 2; ++k) {
             if (!wanted[k]) continue;
-            Values even{}, odd{};
+            ComplexDoubles even{}, odd{};
             for (int p = 0; p < size_; ++p) {
                 const std::complex<double> w = root(k, p);
                 even.re += x_[p].re * w.real(), even.im += x_[p].im * w.real();
@@ -125,8 +105,8 @@ private:
             }
             for (const int sign : {1, -1}) {
                 const int bin = sign * k & (bins_ - 1);
-                const Values total =
-                    Values{even.re + odd.im * double(sign), even.im - odd.re * double(sign)} * powers[bin];
+                const ComplexDoubles total =
+                    ComplexDoubles{even.re + odd.im * double(sign), even.im - odd.re * double(sign)} * powers[bin];
                 CVec* row = &spectrum_[(signed_bin(bin) & (rows - 1)) * width];
                 for (int i = 0; i < count; ++i)
                     set_lane(row, taps[i], times(Complex(total.re[i], total.im[i]), shifts_[bin]));
@@ -134,56 +114,10 @@ private:
         }
     }
 
-    // Schur's algorithm, in O(pilots²), for pilots that are all equally noisy.
-    void factor_toeplitz() {
-        std::copy(lags_.begin(), lags_.end(), column(0));
-        Values* other = lags_.data();
-        reciprocals_[0] = 1.0 / column(0)->re;
-        for (int j = 1; j < size_; ++j) {
-            const Values *before = column(j - 1), reflection = other[j] * reciprocals_[j - 1];
-            Values* now = column(j);
-            for (int i = j; i < size_; ++i) {
-                const Values shifted = before[i - 1], v = other[i];
-                now[i] = shifted.less(reflection.conj(), v);
-                other[i] = v.less(reflection, shifted);
-            }
-            reciprocals_[j] = 1.0 / now[j].re;
-        }
-    }
-
-    void factor(const std::vector<float>& extra) {
-        for (int j = 0; j < size_; ++j) {
-            Values* now = column(j);
-            std::copy_n(lags_.begin(), size_ - j, now + j);
-            now[j].re += double(extra[j]);
-            for (int k = 0; k < j; ++k) {
-                const Values *earlier = column(k), weight = earlier[j].conj() * reciprocals_[k];
-                for (int i = j; i < size_; ++i) now[i] = now[i].less(earlier[i], weight);
-            }
-            reciprocals_[j] = 1.0 / now[j].re;
-        }
-    }
-
-    void solve() {
-        for (int j = 0; j < size_; ++j) {
-            const Values known = x_[j] * reciprocals_[j];
-            for (int i = j + 1; i < size_; ++i) x_[i] = x_[i].less(column(j)[i], known);
-        }
-        for (int j = size_ - 1; j >= 0; --j) {
-            Values total = x_[j];
-            for (int i = size_ - 1; i > j; --i) {
-                const Values a = column(j)[i], b = x_[i];
-                total = {total.re - (a.re * b.re + a.im * b.im), total.im - (a.re * b.im - a.im * b.re)};
-            }
-            x_[j] = total * reciprocals_[j];
-        }
-    }
-
     AirFormat format_;
     int size_, bins_;
-    std::unique_ptr<Values[]> columns_;  // not a vector, which would first be zeroed
-    std::vector<Wide> reciprocals_;
-    std::vector<Values> x_, lags_;
+    ToeplitzSolver solver_;
+    std::vector<ComplexDoubles> x_, y_, lags_;
     std::vector<std::complex<double>> roots_;
     std::vector<Complex> shifts_;  // from the first snapshot's time to that of knot 0
     Fft fft_;

@@ -1,13 +1,12 @@
 """How the packet blocks start, restart and end, whatever feeds them."""
 
 import random
-from contextlib import contextmanager
 
 import numpy as np
 import pmt
 import pytest
 
-from flowgraphs import collected, finish, wait_until
+from flowgraphs import collected, finish, running, wait_until
 from gnuradio import blocks, gr, otfsnoma, pdu
 from messages import DONE, listen, payloads, pdu_source, post
 from otfsnoma.transport.outgoing_file import OutgoingFile
@@ -44,16 +43,6 @@ def restart(graph):
     graph.stop()
     graph.wait()
     graph.start()
-
-
-@contextmanager
-def running(graph):
-    graph.start()
-    try:
-        yield
-    finally:
-        graph.stop()
-        graph.wait()
 
 
 @pytest.mark.parametrize("interrupt", [relock, restart])

@@ -6,9 +6,9 @@ import time
 import numpy as np
 import pmt
 import pytest
-from rig import DATA, DRIVERS, graph_of, running, sink, source
+from rig import DATA, DRIVERS, graph_of, sink, source
 
-from flowgraphs import wait_until
+from flowgraphs import running, wait_until
 from gnuradio import blocks
 from otfsnoma.cli import main
 from virtual_radio import B210, SDRPLAY, Air, Route

@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pmt
 import pytest
-from rig import DRIVERS, file_transmitter, graph_of, packets_on_the_air, running, sink, source
+from rig import DRIVERS, file_transmitter, graph_of, packets_on_the_air, sink, source
 
-from flowgraphs import wait_until
+from flowgraphs import running, wait_until
 from gnuradio import blocks, gr, otfsnoma
 from gnuradio.otfsnoma.radio import _whole_bursts
 from gnuradio.otfsnoma.radio._duplex import Duplex

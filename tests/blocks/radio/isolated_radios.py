@@ -7,9 +7,9 @@ import time
 import numpy as np
 import pmt
 import pytest
-from rig import DATA, DRIVERS, file_on_the_air, file_transmitter, graph_of, packets_on_the_air, running, sink, source
+from rig import DATA, DRIVERS, file_on_the_air, file_transmitter, graph_of, packets_on_the_air, sink, source
 
-from flowgraphs import wait_until
+from flowgraphs import running, wait_until
 from gnuradio import blocks, gr, otfsnoma, uhd
 from gnuradio.otfsnoma.radio import _device, _sending
 from messages import post

@@ -3,7 +3,6 @@
 import gc
 import random
 import socket
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -48,16 +47,6 @@ def graph_of(*chain):
     graph = gr.top_block()
     graph.connect(*chain)
     return graph
-
-
-@contextmanager
-def running(graph):
-    graph.start()
-    try:
-        yield
-    finally:
-        graph.stop()
-        graph.wait()
 
 
 def packets_on_the_air(radio, up=1, down=1):

@@ -65,6 +65,10 @@ class Cleaned(NamedTuple):
         return sum(len(each.tones) for each in self.found)
 
     @property
+    def doubtful(self) -> bool:
+        return any(each.doubtful for each in self.found)
+
+    @property
     def any(self) -> bool:
         return bool(self.uneven or self.tones)
 
@@ -90,7 +94,7 @@ class Cleaner:
 
     def first_frame(self) -> Frame:
         frame, old = self._estimated(None, 1.0, notched=True), self.cleaned
-        if any(each.doubtful for each in old.found) and self._pilots_are_disturbed(frame):
+        if old.doubtful and self._pilots_are_disturbed(frame):
             found = [first_look(self._air, f.toneless, disturbed=True) if f.doubtful else f for f in old.found]
             if any(each.bins or each.tones for each in found):
                 self.cleaned = self._first_cleaned(found)
@@ -185,7 +189,7 @@ class Cleaner:
 
     def _estimated(self, like: Frame | Alignment | None, variance: float, notched: bool = False) -> Frame:
         """notched: nothing has been filled in where the masks erase."""
-        search, passes = self._work.plan_estimate(self.cleaned.uneven, search=like is None)
+        search, passes = self._work.plan_estimate(self.cleaned.uneven, like is None, self.cleaned.doubtful)
         passes = min(passes, _MASKED_PASSES) if self.cleaned.bursts is None and self.cleaned.uneven else passes
         like = None if search else like or Alignment(2 * self._air.period // 5, 0.0)
         frame = estimate(self._air, self.cleaned.symbols, self._mixed, self.cleaned.bursts, like, passes)

@@ -50,11 +50,15 @@ class Work:
         scale = (air.period / _USUAL.period) ** 1.5 * _USUAL.body_length / air.body_length
         return self._counted((_ESTIMATE + uneven) * scale * (_SEARCH if search else 1))
 
-    def plan_estimate(self, uneven: float, search: bool) -> tuple[bool, int]:
-        """Spend the work of an estimate. Return whether it may search, and how many passes it may take."""
+    def plan_estimate(self, uneven: float, search: bool, doubtful: bool) -> tuple[bool, int]:
+        """Spend the work of an estimate. Return whether it may search, and how many passes it may take.
+
+        doubtful: interference may still be in the pilots, where it would keep the passes from settling.
+        """
+        uneven = max(uneven, 0.5 * (doubtful and self._strict))
         too_dear = search and not self.allows(self.of_estimate(uneven, search) + _LEAST_DECODING)
         self.spend(self.of_estimate(uneven, search and not too_dear))
-        return search and not too_dear, _MOST_PASSES if not self._strict else _FEW_PASSES // (1 + too_dear)
+        return search and not too_dear, _FEW_PASSES // (1 + (too_dear or doubtful)) if self._strict else _MOST_PASSES
 
     def trim_for(self, frame: Frame, least: float) -> float:
         """The share of the power, from `least` up, to leave out at either end of the taps so that a pass fits."""
