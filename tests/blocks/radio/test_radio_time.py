@@ -1,6 +1,7 @@
 """The decisions that follow a radio's clock, on a clock that the test moves."""
 
 import numpy as np
+import pmt
 import pytest
 
 from gnuradio.otfsnoma._radio_time import Losses, Pace
@@ -68,3 +69,9 @@ def test_a_burst_is_kept_until_its_fate_is_known_and_is_not_tried_for_ever():
         timed.give(burst, tries := tries + 1, 100 + tries)
         assert not timed.must_repeat(tries + 0.2, False, 99, True) and timed.burst  # it was taken after its start
     assert (tries, timed.burst, timed.lead) == (6, None, 0.16)
+
+
+@pytest.mark.parametrize(("busy", "ahead"), [(-1, 0.005), (0.003, 0.005), (0.1, 0.1005)])
+def test_a_burst_behind_others_is_timed_for_after_their_end(busy, ahead):
+    given = TimedBurst(RATE).give(silence(10, ends_burst=True), 0, 100, busy)
+    assert sum(pmt.to_python(given.tags[0].value)) == pytest.approx(100 + ahead, abs=1e-9)

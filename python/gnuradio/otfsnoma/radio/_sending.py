@@ -158,28 +158,29 @@ class Outlet(KeepsError, gr.sync_block):
         return handover.resample(silence(1, ends_burst=True)) if in_burst else silence(0)
 
     def _needs_time(self, piece: Tagged) -> bool:
-        """A long burst cannot be given again, and one behind others has them for its lead."""
+        """A long burst cannot be given again."""
         whole = piece.starts_burst and piece.ends_burst and all(tag.key != SEND_TIME for tag in piece.tags)
-        return whole and self._device.driver.knows_bursts and self._longest.seconds() < self._timed.lead
+        return whole and self._device.driver.knows_bursts
 
     def _with_time(self, burst: Tagged) -> Tagged:
-        now, radio_time = time.monotonic(), ask(self._radio_time)
+        busy, now, radio_time = self._longest.seconds(), time.monotonic(), ask(self._radio_time)
         if radio_time is None:
             self._timed.burst = None
             return burst
         self._reports.forget_last_fault()
-        return self._timed.give(burst, now, radio_time)
+        return self._timed.give(burst, now, radio_time, busy)
 
     def _follow_up(self, burst: Tagged) -> Tagged | None:
         """What to send while a timed burst's fate is open, or None once it is not."""
         reports = self._reports
-        news = not reports.bursts_under_way, reports.fault_time, self._handover.has_piece
-        if not self._waiting() and self._timed.must_repeat(time.monotonic(), *news):
-            reports.bursts_under_way, self._longest.empty_at = 0, time.monotonic()
-            return self._with_time(burst)
-        if self._timed.burst is None:
-            return None
-        time.sleep(_LOOK_SECONDS)
+        for _ in range(round(_WAIT_SECONDS / _LOOK_SECONDS)):
+            news = not reports.bursts_under_way, reports.fault_time, self._handover.has_piece
+            if not self._waiting() and self._timed.must_repeat(time.monotonic(), *news):
+                reports.bursts_under_way, self._longest.empty_at = 0, time.monotonic()
+                return self._with_time(burst)
+            if self._timed.burst is None:
+                return None
+            time.sleep(_LOOK_SECONDS)
         return silence(0)
 
     def _least_backlog(self) -> float:

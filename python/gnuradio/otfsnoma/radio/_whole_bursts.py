@@ -15,6 +15,8 @@ _GATHER_SECONDS = 0.25
 # How far ahead of the radio's clock a burst is timed. That doubles with each one that fails, and slowly falls back.
 _LEAST_LEAD_SECONDS, _MOST_LEAD_SECONDS, _LEAD_DECAY = 0.005, 0.16, 0.97
 _TRIES = 6
+# The least between one burst's end and a timed one's start.
+_GAP_SECONDS = 0.0005
 # After a burst's end: how long the reports of its faults go on, and how long one may take to come.
 _QUIET_SECONDS, _REPORT_SECONDS = 0.02, 0.25
 
@@ -82,13 +84,17 @@ class TimedBurst:
         self._radio_time = self._start = self._end = 0.0
         self._taken_at = math.inf
 
-    def give(self, burst: Tagged, now: float, radio_time: float) -> Tagged:
-        """Return `burst` with its time. The host's clock showed `now` just before the radio's was read."""
+    def give(self, burst: Tagged, now: float, radio_time: float, busy: float = 0.0) -> Tagged:
+        """Return `burst` with its time. The host's clock showed `now` just before the radio's was read.
+
+        busy: the most seconds that the radio still needs for earlier samples.
+        """
+        ahead = max(self.lead, busy + _GAP_SECONDS)
         self._tries = self._tries + 1 if burst is self.burst else 1
         self.burst, self._radio_time, self._taken_at = burst, radio_time, math.inf
-        self._start = now + self.lead
+        self._start = now + ahead
         self._end = self._start + len(burst.samples) / self._sample_rate
-        return Tagged(burst.samples, [Tag(0, SEND_TIME, to_pmt(later((0, 0.0), radio_time + self.lead))), *burst.tags])
+        return Tagged(burst.samples, [Tag(0, SEND_TIME, to_pmt(later((0, 0.0), radio_time + ahead))), *burst.tags])
 
     def must_repeat(self, now: float, confirmed: bool, fault_time: float, awaited: bool) -> bool:
         """Ask this once the driver has taken all of it, until `burst` is None.
