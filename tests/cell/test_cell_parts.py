@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from otfsnoma.cell import stream
 from otfsnoma.cell.arq import Arq
 from otfsnoma.cell.frames import Heard, capacities
-from otfsnoma.cell.messages import GRANT_STEP, Ack, Grant, Join, Message, Report, unpack, unwrap
+from otfsnoma.cell.messages import GRANT_STEP, SEGMENT_OVERHEAD, Ack, Grant, Join, Message, Report, unpack, unwrap
 from otfsnoma.cell.schedule import Member, Needs, Schedule, next_window
 from otfsnoma.cell.stream import Inbox, Outbox
 from otfsnoma.cell.timing import Timing
@@ -116,7 +116,10 @@ def test_packets_come_once_and_in_order_across_the_wrap_of_the_offsets(packets, 
     for packet in packets:
         outbox.put(packet)
     while outbox.ready or outbox.unconfirmed:
-        on_air += outbox.take(rng.randrange(80), 0)
+        taken = outbox.take(rng.randrange(80), 0)
+        copies = outbox.copies(room := rng.randrange(80), [(offset, offset + len(data)) for offset, data in taken])
+        assert sum(SEGMENT_OVERHEAD + len(data) for _, data in copies) <= room
+        on_air += taken + copies
         offset, data = rng.choice(on_air) if on_air else (0, b"")
         if rng.random() < 0.3:
             outbox.lose([(offset, offset + len(data))])
@@ -128,7 +131,8 @@ def test_packets_come_once_and_in_order_across_the_wrap_of_the_offsets(packets, 
     assert (outbox.packets_delivered, outbox.bytes_delivered) == (len(packets), sum(map(len, packets)))
 
 
-def test_only_what_was_lost_is_repeated_across_the_wrap_of_the_numbers():
+def test_only_what_was_lost_is_repeated_across_the_wrap_of_the_numbers(monkeypatch):
+    monkeypatch.setattr("otfsnoma.cell.arq._LOSSY", 1)  # no copies in the last frames' spare room
     outbox, inbox, rng, timing = Outbox(), Inbox(), random.Random(1), Timing(2e6, "short")
     sender, receiver, empty = (
         Arq(timing, outbox, Inbox(), 1),

@@ -220,3 +220,14 @@ def test_no_loss_delay_repeat_or_restart_breaks_a_promise(troubles, loss, repeat
     assert not any(flow.faulty or flow.unreported for flow in traffic.flows)
     if all(trouble in ("wait", "fade") for trouble, *_ in troubles):
         assert not any(flow.missing for flow in traffic.flows)
+
+
+def test_spare_room_carries_copies_so_that_a_loss_seldom_holds_a_ping_up():
+    air, traffic = joined([20], delay=0.05)
+    least, rng = min(traffic.run(1.0, ping=[1]).pings[1]), random.Random(0)
+    air.fate = lambda: [0] * (rng.random() > 0.12)
+    traffic.run(3.0, ping=[1])
+    pings = traffic.run(10.0, ping=[1]).pings[1]
+    # With repeats alone, each of the 23% that lose a frame would take a further round trip, and so would its followers.
+    assert len(pings) > 200 and sum(ping > 1.8 * least for ping in pings) < 0.12 * len(pings)
+    assert_all_came(traffic)

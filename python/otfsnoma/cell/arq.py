@@ -2,6 +2,8 @@
 
 The air keeps the order of frames. So a message is lost once a later one is acknowledged without it, and a timer only
 ever asks for an acknowledgement. Frames that are late or repeated all the same cost a repeat, and do no other harm.
+
+A loss holds up all that follows it for a round trip. So while many are lost, spare room carries copies unasked.
 """
 
 from __future__ import annotations
@@ -17,6 +19,8 @@ from .timing import Timing
 
 # So many messages are remembered, and fewer than half of their numbers.
 _MOST_IN_FLIGHT = 1 << 13
+# Copies go while this share of about the last so many messages was lost.
+_LOSSY, _LOSS_MESSAGES = 0.045, 48
 
 
 class _Sent(NamedTuple):
@@ -42,13 +46,18 @@ class Arq:
         self._asking: deque[int] = deque()  # when each of those with segments ended
         self._number, self._newest, self._earlier = 0, -1, 0
         self._sent_at = self._asked_at = -math.inf
-        self._ack_at = math.inf
+        self._ack_at, self._loss = math.inf, 0.0
         self.round_trip, self.measured = float(round_trip), False
 
     def ready(self, now: int) -> int:
         """The bytes to send. There are none while acknowledgements are overdue, as they would be lost too."""
         patience = 2 * self.round_trip + self._timing.heartbeat + self._timing.long
         return 0 if self._asking and now - self._asking[0] > patience else self._outbox.ready
+
+    @property
+    def to_copy(self) -> int:
+        """The bytes that would go again if there were room to spare."""
+        return self._outbox.to_copy if self._loss > _LOSSY else 0
 
     def due(self, now: int) -> bool:
         """Whether a message should go even without data."""
@@ -78,6 +87,8 @@ class Arq:
         if len(self._in_flight) > _MOST_IN_FLIGHT:
             self._settle(arrived=False)
         self._number, self._sent_at, self._ack_at = self._number + 1, start, math.inf
+        if self._loss > _LOSSY:
+            segments += self._outbox.copies(room - sum(SEGMENT_OVERHEAD + len(data) for _, data in segments), spans)
         return message._replace(segments=segments)
 
     def missed(self, message: Message) -> int:
@@ -107,6 +118,7 @@ class Arq:
             sent = self._settle(arrived := bool((ack.earlier << 1 | 1) >> behind & 1))
             if behind <= ACK_BITS:
                 fates.append(Fate(sent.prediction, arrived))
+                self._loss += ((not arrived) - self._loss) / _LOSS_MESSAGES
             if sent.spans and not behind:
                 self._measure(now - sent.end)
         return fates

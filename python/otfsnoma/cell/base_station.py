@@ -76,7 +76,7 @@ class BaseStation(Station):
             return True
         if client in busy:
             return len(busy) > 1 and now - client.served_at > self.timing.silence // 2
-        return bool(client.ready(now)) or client.arq.due(now)
+        return bool(client.ready(now) or (not busy and client.to_copy)) or client.arq.due(now)
 
     def _long_frame(self, busy: list[Client], start: int) -> Frame:
         """For the terminal that has had the least air time, and for those that gain by sharing the frame with it."""

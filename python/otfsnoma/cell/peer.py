@@ -110,15 +110,19 @@ class Peer:
         """The bytes to send now."""
         return self.arq.ready(now) if self.state == "joined" else 0
 
-    def much_waits(self, now: int, short_mode: int) -> bool:
-        timing = self.station.timing
-        if timing.brief != Kind.SHORT:
-            return self.ready(now) > _SMALL_BYTES
-        return self.ready(now) > max(_FEW_FRAMES * (capacities("short")[short_mode] - _FIELD_BYTES), 0)
+    @property
+    def to_copy(self) -> int:
+        return self.arq.to_copy if self.state == "joined" else 0
+
+    def much_waits(self, now: int, short_mode: int, copies: int = 0) -> bool:
+        if self.station.timing.brief != Kind.SHORT:
+            return self.ready(now) + copies > _SMALL_BYTES
+        return self.ready(now) + copies > max(_FEW_FRAMES * (capacities("short")[short_mode] - _FIELD_BYTES), 0)
 
     def mode_for(self, message: Message, kind: Kind, fastest: int, start: int) -> int:
         """The most robust MCS that holds the message and all that waits."""
         size = len(message.pack()) + self.ready(start) + SEGMENT_OVERHEAD * (1 + self.outbox.repeating)
+        size += self.to_copy
         return safest_mode(self.station.timing.numerology_of(kind), size, fastest)
 
     def layer(self, message: Message, kind: Kind, mode: int, start: int, prediction: Prediction | None = None) -> Layer:

@@ -15,6 +15,8 @@ WINDOW_BYTES = 1 << 22
 _LENGTH_BYTES = 2
 # What a waiting packet takes beside its bytes.
 _PACKET_COST = 64
+# Older pieces than so many are sent again for a loss sooner than a copy would come.
+_MOST_TO_COPY = 6
 
 
 class Outbox:
@@ -25,6 +27,7 @@ class Outbox:
         self._start = self._delivered = self._sent = 0
         self._lost: list[tuple[int, int]] = []  # a heap of starts and stops
         self._progress: deque[tuple[int, int]] = deque()  # when a frame with new bytes ended, and `_sent` after it
+        self._sent_once: deque[tuple[int, int]] = deque(maxlen=_MOST_TO_COPY)  # the newest last
         self.packets_delivered = self.bytes_delivered = 0
 
     @property
@@ -61,7 +64,26 @@ class Outbox:
             spans.append((self._sent, self._sent + size))
             self._sent += size
             self._progress.append((frame_end, self._sent))
-        return tuple((start, bytes(self._bytes[start - self._start : stop - self._start])) for start, stop in spans)
+        return self._segments(spans)
+
+    @property
+    def to_copy(self) -> int:
+        """The bytes of all segments that `copies` could give."""
+        sizes = (stop - max(start, self._delivered) for start, stop in self._sent_once)
+        return sum(SEGMENT_OVERHEAD + size for size in sizes if size > 0)
+
+    def copies(self, room: int, taken: Iterable[tuple[int, int]]) -> tuple[tuple[int, bytes], ...]:
+        """Segments that have gone once and may yet be lost, the newest first. Those just `taken` are the next."""
+        spans = []
+        while self._sent_once and room > SEGMENT_OVERHEAD:
+            start, stop = self._sent_once.pop()
+            if (start := max(start, self._delivered)) < stop:
+                if stop > (cut := start + room - SEGMENT_OVERHEAD):
+                    self._sent_once.append((cut, stop))
+                spans.append((start, min(stop, cut)))
+                room -= SEGMENT_OVERHEAD + spans[-1][1] - start
+        self._sent_once.extend(taken)
+        return self._segments(spans)
 
     def lose(self, spans: Iterable[tuple[int, int]]) -> None:
         """Have these bytes sent again. Neighbours are joined, so that repeats do not crumble."""
@@ -94,12 +116,16 @@ class Outbox:
         self._ends = deque(end - self._start for end in self._ends)
         self._start = self._delivered = self._sent = 0
         self._lost.clear()
+        self._sent_once.clear()
         self._progress.clear()
         return packets
 
     def clear(self) -> int:
         """Give up all packets, and return their number."""
         return self._drop(self._start + len(self._bytes))[1] + self.restart(0)
+
+    def _segments(self, spans: Iterable[tuple[int, int]]) -> tuple[tuple[int, bytes], ...]:
+        return tuple((start, bytes(self._bytes[start - self._start : stop - self._start])) for start, stop in spans)
 
     def _new(self) -> int:
         return min(self.unsent, self._delivered + WINDOW_BYTES - self._sent)

@@ -159,9 +159,9 @@ class TerminalStation(Station):
             if grant.shared:  # even with no data, as the others' MCS is chosen by what the base hears
                 if room >= timing.long:
                     return self._frame(start, Kind.SHARED, grant.long_mode, grant.back_off_db)
-            elif room >= timing.long and self.peer.much_waits(start, grant.short_mode):
+            elif room >= timing.long and self.peer.much_waits(start, grant.short_mode, self.peer.to_copy):
                 return self._frame(start, Kind.LONG, grant.long_mode)
-            elif room >= timing.short and (self.peer.ready(start) or self.peer.arq.due(start)):
+            elif room >= timing.short and (self.peer.ready(start) or self.peer.to_copy or self.peer.arq.due(start)):
                 return self._frame(start, timing.brief, grant.short_mode)
         return None
 
