@@ -18,31 +18,36 @@ void encode(const LdpcCode& code, py::buffer packed_, int size, py::buffer coded
     code.encode(packed.data(), size, coded.data());
 }
 
-std::tuple<bool, int, float> decode(LdpcDecoder& decoder, py::buffer llr_, int max_iterations, py::object extrinsic_,
+template <class Decoder>
+std::tuple<bool, int, float> decode(Decoder& decoder, py::buffer llr_, int max_iterations, py::object extrinsic_,
                                     float least_gain) {
     const Array<const float> llr("llr", llr_, {decoder.code().coded_bits()});
     std::optional<Array<float>> extrinsic;
     if (!extrinsic_.is_none()) extrinsic = Array<float>("extrinsic", extrinsic_, {llr.size(0)});
+    require(max_iterations > 0, "max_iterations must be positive");
     const Unlocked unlocked(llr.size(0));
     const LdpcResult result = decoder.decode(llr.data(), max_iterations, least_gain);
     if (extrinsic) decoder.extrinsic(llr.data(), extrinsic->data());
     return {result.valid, result.iterations, result.unsatisfied};
 }
 
-void extrinsic(LdpcDecoder& decoder, py::buffer llr_, py::buffer out_) {
+template <class Decoder>
+void extrinsic(Decoder& decoder, py::buffer llr_, py::buffer out_) {
     const Array<const float> llr("llr", llr_, {decoder.code().coded_bits()});
     const Array<float> out("out", out_, {llr.size(0)});
     const Unlocked unlocked(llr.size(0));
     decoder.extrinsic(llr.data(), out.data());
 }
 
-py::bytes data(const LdpcDecoder& decoder) {
+template <class Decoder>
+py::bytes data(const Decoder& decoder) {
     std::string packed((decoder.size() + 7) / 8, 0);
     decoder.data(reinterpret_cast<std::uint8_t*>(packed.data()));
     return packed;
 }
 
-void word(LdpcDecoder& decoder, py::buffer coded_) {
+template <class Decoder>
+void word(Decoder& decoder, py::buffer coded_) {
     const Array<std::uint8_t> coded("coded", coded_, {decoder.code().coded_bits()});
     const Unlocked unlocked(coded.size(0));
     decoder.word(coded.data());
@@ -56,6 +61,18 @@ py::list edges(int base_graph, int lifting_size) {
         ++row;
     }
     return edges;
+}
+
+template <class Decoder>
+void bind_decoder(py::module_& module, const char* name) {
+    py::class_<Decoder>(module, name, py::module_local())
+        .def(py::init<const LdpcCode&>(), py::keep_alive<1, 2>())
+        .def("start", &Decoder::start)
+        .def("decode", &decode<Decoder>, py::arg("llr"), py::arg("max_iterations"), py::arg("extrinsic") = py::none(),
+             py::arg("least_gain") = 0.f)
+        .def("extrinsic", &extrinsic<Decoder>)
+        .def("data", &data<Decoder>)
+        .def("word", &word<Decoder>);
 }
 
 }  // namespace
@@ -91,16 +108,9 @@ void bind(py::module_& module) {
         .def_property_readonly("base_graph", &LdpcCode::base_graph)
         .def_property_readonly("lifting_size", &LdpcCode::lifting_size)
         .def_property_readonly("blocks", &LdpcCode::blocks)
-        .def("encode", &encode)
-        .def(
-            "decoder", [](const LdpcCode& code) { return LdpcDecoder(code); }, py::keep_alive<0, 1>());
-    py::class_<LdpcDecoder>(module, "LdpcDecoder", py::module_local())
-        .def("start", &LdpcDecoder::start)
-        .def("decode", &decode, py::arg("llr"), py::arg("max_iterations"), py::arg("extrinsic") = py::none(),
-             py::arg("least_gain") = 0.f)
-        .def("extrinsic", &extrinsic)
-        .def("data", &data)
-        .def("word", &word);
+        .def("encode", &encode);
+    bind_decoder<LdpcDecoder<LdpcLayers>>(module, "LdpcDecoder");
+    bind_decoder<LdpcDecoder<QuickLayers>>(module, "QuickLdpcDecoder");
 }
 
 }  // namespace otfsnoma::coding

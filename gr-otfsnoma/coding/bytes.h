@@ -14,14 +14,28 @@ using Shorts = std::int16_t __attribute__((vector_size(kByteLanes)));
 // kByteLanes numbers of 16 bits. Sums wrap around.
 struct alignas(2 * kByteLanes) Wide {
     using Half = std::uint16_t __attribute__((vector_size(kByteLanes)));
+    using Number = std::int16_t;
     Half low, high;
 
+    static Wide of(Bytes v);
     static Wide at(const std::int16_t* from) { return {load<Half>(from), load<Half>(from + kByteLanes / 2)}; }
     void put(std::int16_t* to) const { store(to, low), store(to + kByteLanes / 2, high); }
 };
 
 inline Wide operator+(Wide a, Wide b) { return {a.low + b.low, a.high + b.high}; }
 inline Wide operator-(Wide a, Wide b) { return {a.low - b.low, a.high - b.high}; }
+
+// kByteLanes numbers of 8 bits. Sums stay within −128 and 127.
+struct Saturating {
+    using Number = std::int8_t;
+    Bytes bytes;
+
+    static Saturating of(Bytes v) { return {v}; }
+    static Saturating at(const std::int8_t* from) { return {load<Bytes>(from)}; }
+    void put(std::int8_t* to) const { store(to, bytes); }
+};
+
+inline Bytes narrow(Saturating v) { return v.bytes; }
 
 constexpr int byte_vectors_for(int count) { return (count + kByteLanes - 1) / kByteLanes; }
 
@@ -36,6 +50,12 @@ inline Wide widen(Bytes v) {
     const __m256i low = __m256i(v), high = __m256i(v < 0);
     return {Wide::Half(_mm256_unpacklo_epi8(low, high)), Wide::Half(_mm256_unpackhi_epi8(low, high))};
 }
+inline Saturating operator+(Saturating a, Saturating b) {
+    return {Bytes(_mm256_adds_epi8(__m256i(a.bytes), __m256i(b.bytes)))};
+}
+inline Saturating operator-(Saturating a, Saturating b) {
+    return {Bytes(_mm256_subs_epi8(__m256i(a.bytes), __m256i(b.bytes)))};
+}
 inline Magnitudes abs(Bytes v) { return Magnitudes(_mm256_abs_epi8(__m256i(v))); }
 inline Bytes with_sign(Magnitudes v, Bytes sign) { return Bytes(_mm256_sign_epi8(__m256i(v), __m256i(sign | 1))); }
 inline int sum(Magnitudes v) {
@@ -46,6 +66,8 @@ inline int sum(Magnitudes v) {
 #elif defined(__aarch64__)
 inline Bytes narrow(Wide v) { return vqmovn_high_s16(vqmovn_s16(Shorts(v.low)), Shorts(v.high)); }
 inline Wide widen(Bytes v) { return {Wide::Half(vmovl_s8(vget_low_s8(v))), Wide::Half(vmovl_high_s8(v))}; }
+inline Saturating operator+(Saturating a, Saturating b) { return {vqaddq_s8(a.bytes, b.bytes)}; }
+inline Saturating operator-(Saturating a, Saturating b) { return {vqsubq_s8(a.bytes, b.bytes)}; }
 inline Magnitudes abs(Bytes v) { return Magnitudes(vabsq_s8(v)); }
 inline Bytes with_sign(Magnitudes v, Bytes sign) { return Bytes(sign < 0 ? -v : v); }
 inline int sum(Magnitudes v) { return vaddlvq_u8(v); }
@@ -67,6 +89,20 @@ inline Wide widen(Bytes v) {
     const Whole whole = __builtin_convertvector(v, Whole);
     return load<Wide>(&whole);
 }
+inline Saturating operator+(Saturating a, Saturating b) {
+#ifdef __SSE2__
+    return {Bytes(_mm_adds_epi8(__m128i(a.bytes), __m128i(b.bytes)))};
+#else
+    return {narrow(widen(a.bytes) + widen(b.bytes))};
+#endif
+}
+inline Saturating operator-(Saturating a, Saturating b) {
+#ifdef __SSE2__
+    return {Bytes(_mm_subs_epi8(__m128i(a.bytes), __m128i(b.bytes)))};
+#else
+    return {narrow(widen(a.bytes) - widen(b.bytes))};
+#endif
+}
 inline Magnitudes abs(Bytes v) { return min(Magnitudes(v), -Magnitudes(v)); }
 inline Bytes with_sign(Magnitudes v, Bytes sign) { return Bytes((v ^ Magnitudes(sign < 0)) - Magnitudes(sign < 0)); }
 inline int sum(Magnitudes v) {
@@ -75,6 +111,8 @@ inline int sum(Magnitudes v) {
     return total;
 }
 #endif
+
+inline Wide Wide::of(Bytes v) { return widen(v); }
 
 // to[i] = change(from[i]...) for `count` numbers, kLanes at a time, without touching anything beyond them.
 template <class To, class Change, class... From>
@@ -100,6 +138,18 @@ inline void map_lanes(int count, To* to, Change change, const From*... from) {
     int at = 0;
     for (; at + kLanes <= count; at += kLanes) step(at, kLanes);
     if (at < count) step(at, count - at);
+}
+
+// From kByteLanes whole numbers that fit.
+inline Bytes as_bytes(const IntVec (&whole)[4]) {
+#ifdef __AVX2__
+    const auto pair = [&](int i) { return _mm256_packs_epi32(__m256i(whole[i]), __m256i(whole[i + 1])); };
+    return Bytes(
+        _mm256_permutevar8x32_epi32(_mm256_packs_epi16(pair(0), pair(2)), __m256i(IntVec{0, 4, 1, 5, 2, 6, 3, 7})));
+#else
+    using Whole = std::int32_t __attribute__((vector_size(4 * kByteLanes)));
+    return __builtin_convertvector(load<Whole>(whole), Bytes);
+#endif
 }
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "bits are packed eight at a time, in 64-bit words");

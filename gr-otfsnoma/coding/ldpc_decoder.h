@@ -1,7 +1,10 @@
 // Decodes the words of an LdpcCode, one at a time, and can go on with a word when its LLRs have improved.
 #pragma once
 
+#include <memory>
+
 #include "coding/ldpc_layers.h"
+#include "coding/ldpc_quick.h"
 
 namespace otfsnoma::coding {
 
@@ -11,11 +14,11 @@ struct LdpcResult {
     float unsatisfied;  // the share of the checks that fail
 };
 
-// A workspace for one thread, which its code must outlive. LLRs are log P(1)/P(0).
+// A workspace for one thread, which its code must outlive. LLRs are log P(1)/P(0). Layers is LdpcLayers or QuickLayers.
+template <class Layers>
 class LdpcDecoder {
 public:
-    // Finite LLRs count as at most kMaxLlr, so that the checks can outvote any of them. Extrinsic LLRs reach kSureLlr.
-    static constexpr float kMaxLlr = 20, kSureLlr = 40;
+    static constexpr float kSureLlr = 40;  // what extrinsic LLRs reach
 
     explicit LdpcDecoder(const LdpcCode& code)
         : code_(code),
@@ -24,6 +27,7 @@ public:
           channel_(code.word_bits() + kByteLanes),
           sums_(code.repeats() ? code.word_bits() : 0) {
         start(code.data_bits());
+        most_messages_ = layers_.message_vectors();
     }
 
     const LdpcCode& code() const { return code_; }
@@ -80,26 +84,27 @@ public:
     }
 
 private:
-    // More than all messages to a bit together, and small enough to add them to.
-    static constexpr std::int16_t kKnown = 16000;
+    using Number = typename Layers::Number;
+    static constexpr int kSteps = Layers::kSteps, kKnown = Layers::kKnown;
 
     struct Block {
         bool fresh, solved, encoded;
-        std::vector<Bytes> messages;
-        std::vector<std::int16_t> extrinsic;
+        std::unique_ptr<Bytes[]> messages;  // not vectors, which would first be zeroed
+        std::unique_ptr<Number[]> extrinsic;
         std::vector<std::uint8_t> bits;
     };
 
-    // An LLR within ±kMaxLlr, or far beyond if it is infinite.
+    // An LLR within ±kMaxLlr, or far beyond if it is infinite and the numbers have room for that.
     static Vec bounded(Vec llr) {
-        const Vec limit = abs(llr) == INFINITY ? splat(kKnown / kSteps) : splat(kMaxLlr);
+        Vec limit = splat(Layers::kMaxLlr);
+        if (sizeof(Number) > 1) limit = abs(llr) == INFINITY ? splat(kKnown / kSteps) : limit;
         return masked(llr == llr, min(max(llr, -limit), limit));
     }
 
     static IntVec quantised(Vec llr) { return kKnown - to_int(llr * float(kSteps) + (kKnown + 0.5f)); }
 
     void read_channel(int b, const float* llr) {
-        std::int16_t* channel = channel_.data();
+        Number* channel = channel_.data();
         std::fill(channel_.begin(), channel_.end(), 0);
         if (code_.repeats()) {
             float* sums = sums_.data();
@@ -112,8 +117,14 @@ private:
             map_lanes(code_.word_bits(), channel, convert, sums);
         } else {
             code_.for_each_run(b, [&](int place, int at, int count) {
-                map_lanes(
-                    count, channel + place, [](Vec v) { return quantised(bounded(v)); }, llr + at);
+                int done = 0;
+                const auto convert = [](Vec v) { return quantised(bounded(v)); };
+                for (; sizeof(Number) == 1 && done + kByteLanes <= count; done += kByteLanes) {
+                    IntVec whole[4];
+                    for (int i = 0; i < 4; ++i) whole[i] = convert(load(llr + at + done + i * kLanes));
+                    store(channel + place + done, as_bytes(whole));
+                }
+                map_lanes(count - done, channel + place + done, convert, llr + at + done);
             });
         }
         std::fill(channel + blocks_[b].bits.size(), channel + code_.data_columns() * code_.lifting_size(), kKnown);
@@ -122,11 +133,13 @@ private:
     // Returns the number of failing checks, and raises `most` to the iterations used.
     int solve(Block& block, int max_iterations, float least_gain, int& most) {
         if (block.fresh) {
-            if (!spare_.messages.empty()) exchange(block);
-            block.messages.assign(layers_.message_vectors(), Bytes{});
-            block.extrinsic.assign(channel_.size(), 0);
+            if (spare_.messages) exchange(block);
+            if (!block.messages) {
+                block.messages.reset(new Bytes[most_messages_]);
+                block.extrinsic.reset(new Number[channel_.size()]);
+            }
         }
-        layers_.enter(channel_.data(), block.extrinsic.data(), block.messages.data());
+        layers_.enter(channel_.data(), block.fresh ? nullptr : block.extrinsic.get(), block.messages.get());
         // The block has stalled when its checks grow no surer for some iterations, or for a third as many while the
         // core checks hold hardly more often than by chance. Short blocks wander, and need more patience.
         const int z = code_.lifting_size(), rows = code_.rows().size(), patience = 3 * (2 + 256 / z);
@@ -142,9 +155,9 @@ private:
                 idle += 5 * layers_.unsatisfied(kCoreRows) > 2 * kCoreRows * z ? 3 : 1;
         }
         most = std::max(most, used);
-        layers_.leave(block.extrinsic.data());
+        layers_.leave(block.extrinsic.get());
 
-        const std::int16_t *channel = channel_.data(), *extrinsic = block.extrinsic.data();
+        const Number *channel = channel_.data(), *extrinsic = block.extrinsic.get();
         std::uint8_t* bits = block.bits.data();
         for (int i = 0, count = block.bits.size(); i < count; ++i)
             bits[i] = std::int16_t(channel[i] + extrinsic[i]) < 0;
@@ -173,11 +186,12 @@ private:
     }
 
     void write_extrinsic(int b, const float* llr, float* out) const {
-        const std::int16_t* extrinsic = blocks_[b].extrinsic.data();
+        const Number* extrinsic = blocks_[b].extrinsic.get();
         const auto limited = [](Vec v) { return clamp(v, -kSureLlr, kSureLlr); };
-        const auto alone = [&](Vec checks) { return limited(checks * (-1.f / kSteps)); };
+        const float step = -Layers::trust(float(code_.data_bits()) / float(code_.coded_bits())) / kSteps;
+        const auto alone = [&](Vec checks) { return limited(checks * step); };
         const auto with_copies = [&](Vec checks, Vec total, Vec own) {
-            return limited(checks * (-1.f / kSteps) + (total - bounded(own)));
+            return limited(checks * step + (total - bounded(own)));
         };
         code_.for_each_run(b, [&](int place, int at, int count) {
             if (code_.repeats())
@@ -192,12 +206,12 @@ private:
     }
 
     const LdpcCode& code_;
-    LdpcLayers layers_;
-    int size_ = -1;
+    Layers layers_;
+    int size_ = -1, most_messages_ = 0;
     std::vector<Block> blocks_;
     Block spare_{};
-    std::vector<std::int16_t> channel_;  // of the block that is being decoded
-    std::vector<float> sums_;            // its LLRs, summed over the repetitions
+    std::vector<Number> channel_;  // of the block that is being decoded
+    std::vector<float> sums_;      // its LLRs, summed over the repetitions
     std::vector<std::uint8_t> coded_;
 };
 

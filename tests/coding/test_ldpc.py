@@ -14,6 +14,7 @@ from scipy import sparse
 from otfsnoma import LdpcCode
 from otfsnoma._kernels import native
 from otfsnoma.reference.coding import ldpc as twin
+from otfsnoma.reference.coding import ldpc_quick
 from otfsnoma.reference.coding.ldpc_layers import check_messages, propagate
 
 pytestmark = pytest.mark.usefixtures("each_simd")
@@ -38,8 +39,8 @@ def loss(code, snr_db, frames, size=None):
     return np.mean(np.any(code.decode(noisy(code.encode(bits), snr_db), size) != bits, axis=1))
 
 
-def started(code, size=None):
-    decoder = native.LdpcCode(code.data_bits, code.coded_bits).decoder()
+def started(code, size=None, kind="LdpcDecoder"):
+    decoder = getattr(native, kind)(native.LdpcCode(code.data_bits, code.coded_bits))
     decoder.start(size or code.data_bits)
     return decoder
 
@@ -126,6 +127,40 @@ def test_the_decoder_equals_its_twin_in_whole_numbers(data_bits, rate, filled, s
     if found.valid:
         expected = 80.0 * code.encode(found.bits) - 40
     assert_array_equal(found.extrinsic, expected)
+
+
+@given(st.integers(30, 400) | st.integers(400, 3800), rates, fractions, st.sampled_from([1, 3, 30]))
+@example(8448, 0.75, 1.0, 3)
+def test_the_quick_decoder_equals_its_twin(data_bits, rate, filled, scale):
+    code = LdpcCode(data_bits, int(data_bits / rate) + 1)
+    model, size = twin.LdpcCode(data_bits, code.coded_bits), max(1, round(filled * data_bits))
+    llr = np.float32(np.round(np.random.default_rng(0).normal(0, scale, code.coded_bits) * 64) / 64)
+    decoder, found = started(code, size, "QuickLdpcDecoder"), np.empty_like(llr)
+    valid, iterations, _ = decoder.decode(llr, 3, found)
+    sent, bounded = model.sent(len(llr)), llr.clip(-16, 16)
+    checks = ldpc_quick.propagate(model, llr, size, iterations) * min(1, 1.3 - 0.6 * data_bits / code.coded_bits)
+    expected = (checks[sent] + np.bincount(sent, bounded)[sent] - bounded).clip(-40, 40)
+    expected[(sent >= size) & (sent < data_bits)] = -40
+    if valid:
+        expected = 80.0 * code.encode(np.unpackbits(np.frombuffer(decoder.data(), np.uint8))[:size]) - 40
+    assert_allclose(found, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("data_bits", "snr_db"), [(2666, -1.6), (4000, 0.9), (6000, 3.95), (7000, 5.85)])
+def test_the_quick_decoder_is_within_a_tenth_of_a_db_of_the_exact_one_and_has_no_floor(data_bits, snr_db):
+    code, bits = LdpcCode(data_bits, 8000), random_bits(200, data_bits)
+    coded, decoder = code.encode(bits), started(code, kind="QuickLdpcDecoder")
+
+    def quick_loss(snr_db):
+        def lost(llr, sent):
+            decoder.start(data_bits)
+            decoder.decode(llr, 30)
+            return decoder.data() != np.packbits(sent).tobytes()
+
+        return np.mean(list(map(lost, noisy(coded, snr_db), bits)))
+
+    assert quick_loss(snr_db + 0.1) < loss(code, snr_db, 200) < 0.9
+    assert [quick_loss(snr_db + more) for more in (0.8, 2, 20)] == [0, 0, 0]
 
 
 def test_the_exact_twin_follows_the_tanh_rule():

@@ -107,7 +107,7 @@ class LdpcCode:
         bits = np.empty((*frames, size), np.uint8)
         extrinsic = np.empty(llr.shape if soft else 0, np.float32)
         valid, iterations = np.empty(frames, np.bool_), np.empty(frames, np.int64)
-        decoder = self._kernel.decoder()
+        decoder = native.LdpcDecoder(self._kernel)
         for frame in np.ndindex(frames):
             decoder.start(size)
             output = extrinsic[frame] if soft else None

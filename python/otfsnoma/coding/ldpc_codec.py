@@ -49,10 +49,13 @@ def bit_places(codec: LdpcCodec, leader: LdpcCodec) -> NDArray[np.uint32]:
 
 
 class Word:
-    """The decoder's state for a word of `size` bytes. Each call goes on from the last, with better ratios."""
+    """The decoder's state for a word of `size` bytes. Each call goes on from the last, with better ratios.
 
-    def __init__(self, codec: LdpcCodec, size: int) -> None:
-        self._codec, self._decoder = codec, codec.kernel.decoder()
+    A `quick` one takes two thirds of the time, and needs up to 0.1 dB more.
+    """
+
+    def __init__(self, codec: LdpcCodec, size: int, quick: bool = False) -> None:
+        self._codec, self._decoder = codec, (native.QuickLdpcDecoder if quick else native.LdpcDecoder)(codec.kernel)
         self._decoder.start(bits := 8 * (size + CRC_BYTES))
         self._llr: NDArray[np.float32] | None = None
         #: The data's share of the bits that are not padding.

@@ -162,7 +162,7 @@ def _receiver(signal: Signal, threads: int) -> Trial:
 
 def _ldpc() -> Trial:
     """At rate 1/2, on a word that is too noisy to be solved early."""
-    decoder, variance = native.LdpcCode(_LDPC_BITS, 2 * _LDPC_BITS).decoder(), 0.89
+    decoder, variance = native.LdpcDecoder(native.LdpcCode(_LDPC_BITS, 2 * _LDPC_BITS)), 0.89
     received = np.random.default_rng(0).normal(-1, variance**0.5, 2 * _LDPC_BITS)
     llr = (2 * received / variance).astype(np.float32)
 

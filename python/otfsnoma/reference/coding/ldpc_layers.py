@@ -5,11 +5,9 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .ldpc import CORE_ROWS, LdpcCode
-
-Values = NDArray[np.float64]
+from .ldpc import LdpcCode
+from .ldpc_beliefs import Values, channel_of, layers_of
 
 STEPS = 8
 CORRECTION = np.array([6, 5, 4, 3, 3, 2, 2, 1, 1, 1, 1, 0]) / STEPS
@@ -40,21 +38,11 @@ def check_messages(inputs: Values, exact: bool) -> Values:
 
 def propagate(code: LdpcCode, llr: Values, size: int, iterations: int, exact: bool = True) -> Values:
     """What the checks say of each bit in the word of a block with `size` data bits. LLRs are log P(1)/P(0)."""
-    z, sent = code.z, code.sent(len(llr))
-    channel = -np.bincount(sent, llr if exact else llr.clip(-20, 20), code.word_bits).astype(np.float64)
-    if not exact:
-        channel = -np.floor(0.5 - STEPS * channel) / STEPS
-    channel[size : code.data_columns * z] = KNOWN
-
-    # Only rows whose own parity is sent can tell anything. Those with few bits that are never sent go first.
-    count = max(CORE_ROWS, sent.max() // z + 1 - code.data_columns)
-    layers = []
-    for index in sorted(range(count), key=lambda r: (code.rows[r][1, 0] < 2 * z, len(code.rows[r]))):
-        row = code.rows[index]
-        starts = row[:, 0] // z * z
-        row = row[(starts < size) | (starts >= code.data_columns * z) | (starts == starts[0])]
-        layers.append(row if index < CORE_ROWS else np.roll(row, 1, axis=0))  # rounding depends on the order
-
+    if exact:
+        channel = channel_of(code, llr, size, KNOWN, None)
+    else:
+        channel = channel_of(code, llr.clip(-20, 20), size, KNOWN * STEPS, STEPS) / STEPS
+    layers = [layer for layer, _ in layers_of(code, len(llr), size)]
     belief, messages = channel.copy(), [np.zeros(layer.shape) for layer in layers]
     for _ in range(iterations):
         for layer, message in zip(layers, messages, strict=True):
