@@ -83,7 +83,7 @@ py::tuple estimate(const Pilots& pilots, py::buffer symbols_, py::object bursts_
 
 void equalise_frame(const Pilots& pilots, py::buffer body_, py::buffer knots_, py::object filtered_,
                     py::object cancelled_, py::sequence gains, py::object weights_, py::buffer believed_, float damping,
-                    py::buffer out_, py::buffer traces_) {
+                    py::buffer out_, py::buffer traces_, float tolerance) {
     const AirFormat& format = pilots.format;
     const int count = int(gains.size());
     require(count >= 1 && count <= kMostAntennas, "there must be one to four antennas");
@@ -103,7 +103,7 @@ void equalise_frame(const Pilots& pilots, py::buffer body_, py::buffer knots_, p
                             std::sqrt(gains[a].cast<float>()), weights.row(a)});
     const Unlocked unlocked;
     equalise(format, antennas, filtered, cancelled, format.block - int(out.size(1)), believed.data(), damping,
-             out.data(), traces.data());
+             tolerance, out.data(), traces.data());
 }
 
 // out = scale·(the DFT of each column, or its inverse) + plus, which may be None.

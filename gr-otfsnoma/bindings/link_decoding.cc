@@ -31,8 +31,10 @@ auto demap(py::list layers_, int layer, py::buffer values_, float mse, py::buffe
     }
     const Array<float> out("out", out_, {count * (layer < 0 ? 1 : layers[layer].order.bits)});
     if (layer >= 0) std::swap(layers[0], layers[layer]), layers[0].priors = nullptr;
+    const ValueOrder order{taken ? taken->data() : nullptr};
+    require(order.stays_within(count), "order must stay within the values");
     const Unlocked unlocked(count);
-    Demapper demapper(layers, {taken ? taken->data() : nullptr, std::uint32_t(count)});
+    Demapper demapper(layers, order);
     const auto [spread, distance] = layer < 0 ? demapper.means(values.data(), count, mse, out.data())
                                               : demapper.ratios(values.data(), count, mse, out.data());
     return std::pair{spread, distance};

@@ -22,6 +22,7 @@ public:
             return;
         }
         const std::complex<double> step = std::polar(1.0, -2 * kPi / length);
+        roots_.reserve(length);
         for (std::complex<double> root = 1; int(roots_.size()) < length; root *= step) roots_.push_back(Complex(root));
         scratch_.resize(length * batch);
     }
@@ -41,6 +42,10 @@ private:
     template <bool kInverse>
     void run(const CVec* in, CVec* out) {
         if (padded_) return convolve<kInverse>(in, out);
+        if (length_ == 64 && batch_ == 1) {  // the packet receiver's usual size, which constant strides make faster
+            pass<kInverse, 8>(in, scratch_.data(), 1, 1, 8);
+            return pass<kInverse, 8>(scratch_.data(), out, 8, 8, 1);
+        }
         if (radices_.empty()) std::copy_n(in, batch_, out);
         int done = 1;
         for (size_t i = 0; i < radices_.size(); done *= radices_[i++]) {
@@ -55,10 +60,16 @@ private:
         }
     }
 
+    template <bool kInverse, int kRadix>
+    void stage(const CVec* in, CVec* out, int done) const {
+        pass<kInverse, kRadix>(in, out, done, done * batch_, length_ / done / kRadix);
+    }
+
     // One Stockham pass, which keeps the data in order. `done` is the product of the earlier radices.
     template <bool kInverse, int kRadix>
-    void stage(const CVec* __restrict in, CVec* __restrict out, int done) const {
-        const int stride = done * batch_, count = length_ / done / kRadix, apart = stride * count;
+    [[gnu::always_inline]] void pass(const CVec* __restrict in, CVec* __restrict out, int done, int stride,
+                                     int count) const {
+        const int apart = stride * count;
         for (int p = 0; p < count; ++p, in += stride, out += kRadix * stride) {
             for (int q = 0; q < stride; ++q) {
                 CVec a[kRadix];

@@ -44,20 +44,23 @@ private:
 // The t-th value that is taken is value order[t], or with no `order` value t.
 struct ValueOrder {
     const std::uint32_t* order;
-    std::uint32_t values;
+
+    bool stays_within(long count) const {
+        std::uint32_t highest = 0;
+        for (long n = 0; order && n < count; ++n) highest = std::max(highest, order[n]);
+        return highest < count;
+    }
 
     void take(const float* all, long first, int count, float* some) const {
         if (!order) return void(std::copy_n(all + first, count, some));
 #pragma GCC unroll 8
-        for (long n = 0; n < count; ++n)
-            if (order[first + n] < values) some[n] = all[order[first + n]];
+        for (long n = 0; n < count; ++n) some[n] = all[order[first + n]];
     }
 
     void put(float* all, long first, int count, const float* some) const {
         if (!order) return void(std::copy_n(some, count, all + first));
 #pragma GCC unroll 8
-        for (long n = 0; n < count; ++n)
-            if (order[first + n] < values) all[order[first + n]] = some[n];
+        for (long n = 0; n < count; ++n) all[order[first + n]] = some[n];
     }
 };
 

@@ -15,7 +15,7 @@ struct ColumnTransform {
 
     // Adds `plus`, unless that is null.
     void run(const Complex* in, long in_apart, const Complex* plus, Complex* out, long out_apart) const {
-        Fft fft(rows, kBatch);
+        Fft fft(rows, 1);
         std::vector<CVec> before(rows * kBatch), after(rows * kBatch);
         Complex part[kColumns] = {};
         for (long next = 0; next < width; next += kColumns) {
@@ -26,14 +26,15 @@ struct ColumnTransform {
             };
             for (int n = 0; n < rows; ++n) {
                 const Complex* from = padded(in + n * in_apart + first);
-                for (int v = 0; v < kBatch; ++v) before[n * kBatch + v] = load_apart(from + v * kLanes);
+                for (int v = 0; v < kBatch; ++v) before[v * rows + n] = load_apart(from + v * kLanes);
             }
-            inverse ? fft.inverse(before.data(), after.data()) : fft.forward(before.data(), after.data());
+            for (int at = 0; at < kBatch * rows; at += rows)
+                inverse ? fft.inverse(&before[at], &after[at]) : fft.forward(&before[at], &after[at]);
             for (int k = 0; k < rows; ++k) {
                 Complex *row = out + k * out_apart + first, *to = count < kColumns ? part : row;
                 const Complex* added = plus ? padded(plus + k * width + first) : nullptr;
                 for (int v = 0; v < kBatch; ++v) {
-                    const CVec value = after[k * kBatch + v] * scale;
+                    const CVec value = after[v * rows + k] * scale;
                     store_together(to + v * kLanes, added ? value + load_apart(added + v * kLanes) : value);
                 }
                 if (to == part) std::copy_n(part, count, row);

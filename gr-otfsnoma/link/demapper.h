@@ -135,6 +135,12 @@ private:
     // Writes the ratios of z's bits, and returns its expected squared distance from the level that was sent.
     template <int kLevels, int kBits>
     [[gnu::always_inline]] Vec ratios_of(Vec z, float mse, int vector, Vec* ratios) {
+        if constexpr (kLevels == 2) {  // the ratio is then a line
+            const Vec ratio = z * (4 * levels_[1] / mse), odds = rough_exp2(abs(ratio) * -kLog2E);
+            const Vec near = abs(z) - std::abs(levels_[1]), far = abs(z) + std::abs(levels_[1]);
+            ratios[0] = clamp(ratio, -80, 80);
+            return (near * near + odds * far * far) / (1.f + odds);
+        }
         constexpr int kSide = 1 << kBits;
         const int shift = __builtin_ctz(kLevels ? kLevels : int(levels_.size())) - kBits;
         Vec by_rank[kSide] = {}, squares{}, total{};
@@ -154,7 +160,7 @@ private:
         const float cell = std::sqrt(mse / 2) / kCellsPerDeviation;
         const float cells =
             2 * (*std::max_element(levels_.begin(), levels_.end()) / cell + kReach * kCellsPerDeviation);
-        if (priors_.empty() && cells < float(count / 8) && mse < 1e6f)
+        if (kLevels != 2 && priors_.empty() && cells < float(count / 8) && mse < 1e6f)
             return tabled_ratios<kLevels, kBits>(z, count, mse, cell, vectors_for(int(cells) + 1) * kLanes, out);
         const BitOrder order = order_;
         Vec entropy{}, distance{}, ratios[kPiece][kBits];

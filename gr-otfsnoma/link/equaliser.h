@@ -1,4 +1,4 @@
-// The exact linear MMSE estimate of blocks that lie between known symbols, with one block in each lane.
+// The linear MMSE estimate of blocks that lie between known symbols, with one block in each lane.
 //
 // Antenna a hears y_a[n] = Σ_l h_a[n, l]·x[n − l] + noise. With the antennas' matrices stacked in H, each row scaled to
 // the same noise, and a belief x̄ that is off by a variance v:
@@ -8,11 +8,15 @@
 // (Tüchler, Singer and Koetter, "Minimum mean squared error equalization using a priori information", IEEE Trans.
 // Signal Process. 50(3), 2002.) Known neighbours make HᴴH + λI a plain band, as wide for any number of antennas. It is
 // built and factored as L·D·Lᴴ in one sweep over the received symbols: each adds its rows of H to a window of the
-// symbols that it holds, and the oldest of these is then eliminated.
+// symbols that it holds, and the oldest of these is then eliminated. Where that need not be exact, segment_filter.h
+// is several times faster.
 #pragma once
+
+#include <optional>
 
 #include "core/grid.h"
 #include "link/channel.h"
+#include "link/segment_filter.h"
 #include "link/whitening.h"
 
 namespace otfsnoma::link {
@@ -47,24 +51,31 @@ public:
           received_(kAntennas * rows_),
           believed_(rows_ + length_ - 1),
           weights_(kAntennas * rows_),
+          cubics_(format.spacing),
           row_(length_ * kAntennas),
           pivot_(band_),
           factors_(new CVec[size_ * band_]) {
-        for (int n = 0; n < format.spacing; ++n) cubics_.push_back(cubic_weights(float(n) / float(format.spacing)));
+        for (int n = 0; n < format.spacing; ++n) cubics_[n] = cubic_weights(float(n) / float(format.spacing));
     }
 
     // Writes x̂ − x̄ to out[block][size], and each block's trace of (HᴴH + λI)⁻¹.
-    void run(const Antenna* antennas, const Complex* believed, float damping, Complex* out, float* traces) {
+    // The blocks are filtered by FFT for as long as that adds at most the share `tolerance` to the MSE.
+    void run(const Antenna* antennas, const Complex* believed, float damping, float tolerance, Complex* out,
+             float* traces) {
+        std::optional<SegmentFilter> filter;
+        if (tolerance > 0 && !antennas->weights && band_ <= SegmentFilter::kOverlap && size_ >= 2)
+            filter.emplace(size_, band_);
         for (int r = 0; r < kAntennas; ++r) std::fill_n(&weights_[r * rows_], rows_, splat(antennas[r].gain));
         for (int first = 0; first < format_.blocks; first += kLanes) {
             const int lanes = std::min(kLanes, format_.blocks - first);
             for (int r = 0; r < kAntennas; ++r) gather(antennas[r], r, first, lanes);
             gather_lanes(believed + first * format_.slot + offset_ + first_tap_ - cancelled_.last + 1, format_.slot,
                          lanes, long(believed_.size()), 1, believed_.data());
-            const Vec trace = eliminate(damping, first);
-            substitute();
-            std::memcpy(traces + first, &trace, lanes * sizeof(float));
-            scatter(lanes, out + first * size_);
+            SegmentFilter::Result result{};
+            if (filter && !((result = filter_segments(*filter, damping, lanes)).excess <= tolerance)) filter.reset();
+            if (!filter) result.trace = eliminate(damping, first), substitute();
+            std::memcpy(traces + first, &result.trace, lanes * sizeof(float));
+            scatter(filter ? factors_.get() : believed_.data(), lanes, out + first * size_);
         }
     }
 
@@ -85,6 +96,7 @@ private:
 
     // Sets each antenna's row n of H in row[symbol][antenna], oldest symbol first, and what it leaves of y.
     // That row is `past` symbols after the knot `interval` + 1.
+    template <bool kKeepsRow = true>
     [[gnu::always_inline]] void load_rows(int n, int interval, int past, CVec* __restrict row, CVec* errors) const {
         const long length = length_;
         const std::array<float, 4>& cubic = cubics_[past];
@@ -97,10 +109,37 @@ private:
             for (long a = 0; a < length; ++a, --knot) {
                 const CVec tap = knot[0] * w0 + knot[length] * w1 + knot[2 * length] * w2 + knot[3 * length] * w3;
                 by_real = by_real + tap * believed[a].re, by_imaginary = by_imaginary + tap * believed[a].im;
-                row[a * kAntennas + r].re = tap.re, row[a * kAntennas + r].im = tap.im;
+                if (kKeepsRow) row[a * kAntennas + r].re = tap.re, row[a * kAntennas + r].im = tap.im;
             }
             errors[r] = received_[r * rows_ + n] * w - by_real - CVec{-by_imaginary.im, by_imaginary.re};
         }
+    }
+
+    // Leaves the solution in factors_.
+    SegmentFilter::Result filter_segments(SegmentFilter& filter, float damping, int lanes) {
+        errors_.resize(kAntennas * rows_);
+        CVec errors[kAntennas];
+        auto [interval, past] = std::div(offset_ + first_tap_, format_.spacing);
+        for (int n = 0, seen = 0, last_believed = -1; n < rows_; ++n) {
+            // Before the first pass nothing but the pilots is believed, and most rows hold none of those.
+            for (; seen < n + length_; ++seen)
+                if (lane_bits(norm(believed_[seen]) != 0)) last_believed = seen;
+            if (last_believed >= n) load_rows<false>(n, interval, past, nullptr, errors);
+            for (int r = 0, at = n; r < kAntennas; ++r, at += rows_)
+                errors_[at] = last_believed >= n ? errors[r] : received_[at] * weights_[at];
+            if (++past == format_.spacing) past = 0, ++interval;
+        }
+        const auto taps_at = [&](int n) {
+            const auto [knot, after] = std::div(offset_ + first_tap_ + n, format_.spacing);
+            load_rows(n, knot, after, row_.data(), errors);
+            return &row_[(cancelled_.last - first_tap_ - band_) * kAntennas];
+        };
+        Vec power = splat(1e-30f), moment{};
+        const CVec* row = taps_at(rows_ / 2);
+        for (int i = 0; i < band_ * kAntennas; ++i)
+            power += norm(row[i]), moment += norm(row[i]) * float(band_ - 1 - i / kAntennas);
+        const int centre = int(std::fmin(sum(moment) / sum(power) + 0.5f, float(band_ - 1)));
+        return filter.run<kAntennas>(errors_.data(), taps_at, centre, damping, lanes, factors_.get());
     }
 
     // total + Σ conj(a)·b over the antennas.
@@ -169,17 +208,17 @@ private:
         }
     }
 
-    void scatter(int lanes, Complex* out) const {
+    void scatter(const CVec* solution, int lanes, Complex* out) const {
         constexpr int kStep = kLanes / 2;
         int m = 0;
         for (; m + kStep <= size_; m += kStep) {
             Vec square[kLanes];
-            std::memcpy(square, &believed_[m], sizeof square);
+            std::memcpy(square, solution + m, sizeof square);
             transpose(square);
             for (int lane = 0; lane < lanes; ++lane) store(out + lane * size_ + m, square[lane]);
         }
         for (; m < size_; ++m)
-            for (int lane = 0; lane < lanes; ++lane) out[lane * size_ + m] = lane_of(&believed_[m], lane);
+            for (int lane = 0; lane < lanes; ++lane) out[lane * size_ + m] = lane_of(solution + m, lane);
     }
 
     AirFormat format_;
@@ -189,19 +228,20 @@ private:
     std::vector<CVec> knots_, received_, believed_;
     std::vector<Vec> weights_;
     std::vector<std::array<float, 4>> cubics_;
-    std::vector<CVec> row_, pivot_;
+    std::vector<CVec> row_, pivot_, errors_;
     std::unique_ptr<CVec[]> factors_;  // not a vector, which would first be zeroed
 };
 
 // Runs the BlockEqualiser for as many antennas as there are.
 template <int kAntennas = kMostAntennas>
 void equalise(const AirFormat& format, const std::vector<Antenna>& antennas, Taps filtered, Taps cancelled, int known,
-              const Complex* believed, float damping, Complex* out, float* traces) {
+              const Complex* believed, float damping, float tolerance, Complex* out, float* traces) {
     if (antennas.size() == kAntennas)
         BlockEqualiser<kAntennas>(format, filtered, cancelled, known)
-            .run(antennas.data(), believed, damping, out, traces);
+            .run(antennas.data(), believed, damping, tolerance, out, traces);
     else if constexpr (kAntennas > 1)
-        equalise<kAntennas - 1>(format, antennas, filtered, cancelled, known, believed, damping, out, traces);
+        equalise<kAntennas - 1>(format, antennas, filtered, cancelled, known, believed, damping, tolerance, out,
+                                traces);
 }
 
 }  // namespace otfsnoma::link

@@ -29,10 +29,10 @@ inline int count_clipped(const float* values, int count) {
     float extremes[2] = {highest[0], lowest[0]};
     for (int i = 1; i < kLanes; ++i)
         extremes[0] = std::max(extremes[0], highest[i]), extremes[1] = std::min(extremes[1], lowest[i]);
-    int clipped = 0;
-    for (const float extreme : extremes) {
-        int at_limit = 0, just_below = 0;
-        for (int i = 0; i < count; ++i) at_limit += values[i] == extreme;
+    int clipped = 0, at_highest = 0, at_lowest = 0;
+    for (int i = 0; i < count; ++i) at_highest += values[i] == extremes[0], at_lowest += values[i] == extremes[1];
+    for (const auto& [extreme, at_limit] : {std::pair{extremes[0], at_highest}, {extremes[1], at_lowest}}) {
+        int just_below = 0;
         if (at_limit < 16 || extreme == 0) continue;
         // Weak noise also repeats its extreme, but is far more often a converter's step below it.
         for (int i = 0; i < count; ++i) just_below += values[i] != extreme && values[i] / extreme > 0.7f;

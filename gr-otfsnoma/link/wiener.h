@@ -22,13 +22,18 @@ public:
           solver_(size_),
           y_(size_),
           lags_(size_),
-          fft_(AirFormat::kKnotsPerSlot * bins_, format.tap_vectors),
-          spectrum_(AirFormat::kKnotsPerSlot * bins_ * format.tap_vectors),
-          in_time_(spectrum_) {
-        const std::complex<double> step = std::polar(1.0, 2 * kPi / bins_);
-        for (std::complex<double> root = 1; int(roots_.size()) < bins_; root *= step) roots_.push_back(root);
+          roots_(bins_),
+          shifts_(bins_),
+          fft_(AirFormat::kKnotsPerSlot * bins_, 1),
+          spectrum_(bins_ * format.tap_vectors),
+          padded_(AirFormat::kKnotsPerSlot * bins_),
+          in_time_(padded_.size()) {
         const double delay = double(format.snapshot_time(0) + format.spacing) / format.slot;
-        for (int k = 0; k < bins_; ++k) shifts_.push_back(phasor(-delay * signed_bin(k) / bins_));
+        const std::complex<double> step = std::polar(1.0, 2 * kPi / bins_),
+                                   turn = std::polar(1.0, -2 * kPi * delay / bins_);
+        std::complex<double> root = 1, shift = std::polar(1.0, kPi * delay);
+        for (int k = 0; k < bins_; ++k, root *= step, shift *= turn)
+            roots_[k] = root, shifts_[(k + bins_ / 2) % bins_] = Complex(shift);
     }
 
     // `extra` is each pilot's noise beyond the model's. Replaces the snapshots by the estimates at their times.
@@ -45,9 +50,18 @@ public:
         for (size_t i = 0; i < taps.size(); i += kDoubleLanes)
             smooth_taps(&taps[i], std::min<int>(kDoubleLanes, taps.size() - i), model, extra, snapshots, estimates);
         snapshots = std::move(estimates);
-        fft_.inverse(spectrum_.data(), in_time_.data());
-        for (int i = 0; i < format_.knots; ++i)
-            for (int l = 0; l < format_.period; ++l) *knots++ = lane_of(&in_time_[i * format_.tap_vectors], l);
+        for (int v = 0, first = 0; v < format_.tap_vectors; ++v, first += kLanes) {
+            const bool used = first < channel.last && first + kLanes > channel.first;
+            for (int k = 0; used && k < bins_; ++k)
+                padded_[signed_bin(k) & (padded_.size() - 1)] = spectrum_[k * format_.tap_vectors + v];
+            if (used) fft_.inverse(padded_.data(), in_time_.data());
+            for (int i = 0, count = std::min(kLanes, format_.period - first); i < format_.knots; ++i) {
+                const CVec value = used ? in_time_[i] : CVec{};
+                Complex* row = knots + i * format_.period + first;
+                if (count == kLanes) store_together(row, value);
+                for (int l = 0; count < kLanes && l < count; ++l) row[l] = lane_of(&value, l);
+            }
+        }
         return channel;
     }
 
@@ -63,6 +77,7 @@ private:
                      const TapRows& snapshots, TapRows& estimates) {
         const int width = format_.tap_vectors;
         std::vector<std::pair<int, Doubles>> occupied;
+        occupied.reserve(bins_);
         for (int k = 0; k < bins_; ++k) {
             Doubles power{};
             bool any = false;
@@ -90,7 +105,6 @@ private:
             for (int i = 0; i < count; ++i)
                 set_lane(&estimates[p * width], taps[i], Complex(y_[p].re[i] - noise.re[i], y_[p].im[i] - noise.im[i]));
         }
-        const int rows = AirFormat::kKnotsPerSlot * bins_;
         // A bin and its mirror image share their sums.
         std::vector<Doubles> powers(bins_);
         std::vector<bool> wanted(bins_ / 2 + 1);
@@ -107,7 +121,7 @@ private:
                 const int bin = sign * k & (bins_ - 1);
                 const ComplexDoubles total =
                     ComplexDoubles{even.re + odd.im * double(sign), even.im - odd.re * double(sign)} * powers[bin];
-                CVec* row = &spectrum_[(signed_bin(bin) & (rows - 1)) * width];
+                CVec* row = &spectrum_[bin * width];
                 for (int i = 0; i < count; ++i)
                     set_lane(row, taps[i], times(Complex(total.re[i], total.im[i]), shifts_[bin]));
             }
@@ -121,7 +135,7 @@ private:
     std::vector<std::complex<double>> roots_;
     std::vector<Complex> shifts_;  // from the first snapshot's time to that of knot 0
     Fft fft_;
-    TapRows spectrum_, in_time_;
+    TapRows spectrum_, padded_, in_time_;
 };
 
 }  // namespace otfsnoma::link

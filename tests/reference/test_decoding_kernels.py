@@ -47,7 +47,13 @@ def test_ratios_and_priors_in_the_order_of_the_code_word(orders):
         assert_allclose(bit_ratios(estimate, in_code, index)[0], twin, atol=1e-3)
 
 
-@pytest.mark.parametrize(("orders", "mse"), [((4,), 1.0), ((64,), 0.03), ((4, 16), 0.02)])
+def test_an_order_that_leaves_the_values_is_refused():
+    values, order = np.zeros(8, np.float32), np.arange(1, 9, dtype=np.uint32)
+    with pytest.raises(ValueError, match="order must stay within"):
+        native.demap([SoftLayer(4, 1.0)], 0, values, 0.1, np.empty_like(values), order)
+
+
+@pytest.mark.parametrize(("orders", "mse"), [((16,), 0.2), ((64,), 0.03), ((4, 16), 0.02)])
 def test_the_table_rounds_a_value_by_a_small_part_of_the_noise(orders, mse):
     layers = list(map(SoftLayer, orders, [1.0] if len(orders) == 1 else [0.85, 0.15]))
     values, step = received(layers, mse, np.random.default_rng(0)), np.sqrt(mse / 2) / 23

@@ -142,13 +142,34 @@ def test_equaliser(numerology, known, weighted, antennas):
     weights = rng.random(frame.body.shape, np.float32) if weighted else None
     change, traces = np.empty((air.blocks, air.block_length - known), np.complex64), np.empty(air.blocks, np.float32)
     front_end.kernels(air).equalise(
-        frame.body, frame.knots, filtered, cancelled, gains.tolist(), weights, believed, 0.05, change, traces
+        frame.body, frame.knots, filtered, cancelled, gains.tolist(), weights, believed, 0.05, change, traces, 0
     )
     knots = frame.knots * np.isin(range(air.period), cancelled)
     scales = np.sqrt(gains)[:, None] * (weights if weighted else np.ones(air.body_length))
     twin = equalise(air, frame.body, knots, filtered, believed, scales, 0.05, known)
     assert_close(change, twin[0], 1e-4)
     assert traces.sum() == pytest.approx(twin[1].sum(), rel=0.06)
+
+
+@pytest.mark.parametrize(("numerology", "antennas"), [("short", 1), ("extreme", 2)])
+def test_the_equaliser_runs_by_fft_only_where_that_is_within_its_tolerance(numerology, antennas):
+    frame = estimated(numerology, antennas)
+    air, taps, gains = frame.air, frame.taps_above(3e-4), [1.0] * antennas
+    knots, ones = frame.knots * np.isin(range(air.period), taps), np.ones(frame.body.shape)
+    change, traces = np.empty((air.blocks, air.block_length), np.complex64), np.empty(air.blocks, np.float32)
+    exact, exact_traces = equalise(air, frame.body, knots, taps, air.pilots, ones, 0.01, 0)
+
+    def excess(tolerance):
+        """What the kernel adds to the exact filter's MSE, as a share of it."""
+        front_end.kernels(air).equalise(
+            frame.body, frame.knots, taps, taps, gains, None, air.pilots, 0.01, change, traces, tolerance
+        )
+        assert traces.sum() == pytest.approx(exact_traces.sum(), rel=0.1)
+        return np.sum(abs(change - exact) ** 2) / (0.01 * exact_traces.sum())
+
+    assert 0.02 < excess(0.3) < 0.1
+    assert excess(0.02) < 0.02
+    assert excess(1e-6) < 1e-6
 
 
 @pytest.mark.parametrize("numerology", ["extreme", "short"])

@@ -25,9 +25,11 @@ from .frame import Frame, kernels
 # Single precision cannot factor a matrix that is damped less than this share of the channel's power.
 _LEAST_DAMPING = 2e-6
 _FAINT = 3e-4
+# A filter that is damped little rings for long. So the FFT is tried only if tolerance × damping is above this share.
+_WORTH_TRYING = 1e-3
 # Taps at either end are only cancelled, and left out of the filter, while what the belief leaves of them is below this
 # share of the noise, and they hold less than this share of the power. The filter's work goes with its length squared.
-_CANCELLED, _LITTLE = 0.007, 0.003
+_CANCELLED, _LITTLE = 0.003, 0.003
 
 
 class Estimate(NamedTuple):
@@ -41,10 +43,16 @@ class Equalised:
     """The MMSE estimate of all blocks from their `known`-th symbol on, given a belief that is off by `variance`.
 
     With no belief only the pilots are known. That first estimate leaves the faintest taps out, as it mostly suffices.
+    The filter runs by FFT wherever that adds at most the share `tolerance` to the MSE.
     """
 
     def __init__(
-        self, frame: Frame, believed: NDArray[np.complex64] | None = None, variance: float = 1.0, known: int = 0
+        self,
+        frame: Frame,
+        believed: NDArray[np.complex64] | None = None,
+        variance: float = 1.0,
+        known: int = 0,
+        tolerance: float = 0.0,
     ) -> None:
         air, taps = frame.air, frame.taps_above(_FAINT) if believed is None else frame.taps
         cancelled, noise = taps, frame.noise + frame.error + frame.power - frame.power_of(taps)
@@ -52,12 +60,13 @@ class Equalised:
             taps = frame.taps_above(min(_CANCELLED * noise / variance / frame.power, _LITTLE))
             noise += variance * (frame.power_of(cancelled) - frame.power_of(taps))
         self._variance, self._damping = variance, max(noise / variance, _LEAST_DAMPING * frame.power)
+        tolerance = tolerance if self._damping * tolerance > _WORTH_TRYING * frame.power else 0
         self._change = np.empty((air.blocks, air.block_length - known), np.complex64)
         self._traces = np.empty(air.blocks, np.float32)
         believed = air.pilots if believed is None else believed
         self._erased = frame.erased
         channel = frame.body, frame.knots, taps, cancelled, frame.gains, frame.weights
-        kernels(air).equalise(*channel, believed, self._damping, self._change, self._traces)
+        kernels(air).equalise(*channel, believed, self._damping, self._change, self._traces, tolerance)
 
     def grid(
         self, blocks: list[int] | slice, delays: slice = slice(None), belief: NDArray[np.complex64] | None = None

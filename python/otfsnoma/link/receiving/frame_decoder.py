@@ -19,6 +19,8 @@ from .frame import Frame
 from .payload import Payload, Revise, Settings
 from .turbo import TurboDecoder
 
+# The equaliser's tolerance in format 2, where later passes make up for a rough first one.
+_FIRST = 0.3
 _HEADER_LAYERS = [SoftLayer(4, 1.0)]
 
 
@@ -53,7 +55,7 @@ def decode_frame(frame: Frame, settings: Settings, revise: Revise | None = None)
     air, attempt = frame.air, Attempt(frame)
     if not frame.power > 0:
         return attempt
-    equalised, codec = Equalised(frame), header_codec(air)
+    equalised, codec = Equalised(frame, tolerance=_FIRST if air.version > 1 else 0), header_codec(air)
     ratios, _ = bit_ratios(equalised.grid(air.header_blocks, slice(air.header_shape[1])), _HEADER_LAYERS, 0)
     if (data := codec.decode(ratios, codec.capacity)) is None:
         return attempt

@@ -43,13 +43,15 @@ _HOPELESS = 0.1
 _OUT_OF_REACH = 0.02
 # With less information than this above its rate a decoder seldom succeeds. It then iterates only while its checks grow
 # surer by this share, as its later iterations tell the equaliser less than the next pass tells the decoder.
-_ENOUGH, _LEAST_GAIN = 0.045, 0.15
+_ENOUGH, _LEAST_GAIN = 0.045, 0.25
 # A next pass is worth waiting for in so many passes, while the MSE is this far from the matched filter bound.
 _QUICK_PASSES, _NEAR_BOUND = 3, 1.06
 # Right after a cancellation, the next user is tried on the same estimate only with this much information to spare.
 _AMPLE = 0.06
+# The equaliser's tolerance in the quick passes, and in those after them.
+_ROUGH, _FINE = 0.04, 0.01
 # How far the belief moves to each new message, unless a user was just cancelled.
-_STEP = 0.85
+_STEP = 0.75
 # The passes end when one adds less information than this, and satisfies no more parity checks.
 _STALLED = 0.003
 # The channel is estimated again when the data would leave this share of the estimate's error, if that matters.
@@ -97,7 +99,7 @@ class TurboDecoder:
             if data is not None or done == passes or not (cancelled or self._waiting or now.beats(before)):
                 break
             before = _Progress() if cancelled else now
-            if not self._equalise_again(cancelled):
+            if not self._equalise_again(cancelled, _ROUGH if done < _QUICK_PASSES else _FINE):
                 break
         left = [layer[:2] for layer in self._layers.values()][: list(self._layers).index(self._settings.user) + 1]
         symbols = self._estimate.symbols
@@ -142,7 +144,9 @@ class TurboDecoder:
         if user not in self._words:
             codec = self._header.codec(user)
             assert isinstance(codec, LdpcCodec)
-            self._words[user] = Word(codec, self._header.layers[user - 1].length)
+            # At the low SNR of the own 4-QAM the quick decoder would lose twice as much, and save little.
+            quick = user != self._settings.user or self._layers[user].bits > 2
+            self._words[user] = Word(codec, self._header.layers[user - 1].length, quick)
             self._layers[user] = self._layers[user]._replace(codec=codec)
         return self._words[user]
 
@@ -191,7 +195,7 @@ class TurboDecoder:
         most = math.log2(1 + layer.power * self._frame.power / self._frame.noise) / layer.bits
         return most < word.rate - _OUT_OF_REACH
 
-    def _equalise_again(self, just_cancelled: bool) -> bool:
+    def _equalise_again(self, just_cancelled: bool, tolerance: float) -> bool:
         """Return False if the frame is given up."""
         (means, variance), mse = posterior(self._estimate, self._soft_layers())
         if not just_cancelled and self._belief is not None and variance < _SURE_ENOUGH:
@@ -207,7 +211,7 @@ class TurboDecoder:
                 return False
             self._refined_share = self._refined_share if frame.knots is self._frame.knots else 1.0
             self._frame = frame
-        equalised = Equalised(self._frame, body, belief.mse, self._header.air.header_length)
+        equalised = Equalised(self._frame, body, belief.mse, self._header.air.header_length, tolerance)
         self._estimate = equalised.grid(slice(None), belief=belief.symbols)
         return True
 
