@@ -90,7 +90,7 @@ def thresholds() -> None:
 
     strong = np.roll(faded(stream(Sender(0, 16, "1/2"), 2), 2), 15_000) * np.float32(10 ** (15 / 20))
     down, up = counter(lambda: Receiver(2e6)), counter(lambda: UplinkReceiver(2e6))
-    for qam, code_rate, near in (4, "1/5", -2.5), (4, "3/4", 6.3), (16, "3/4", 13.7):
+    for qam, code_rate, near in (4, "1/5", -2.5), (4, "3/4", 6.3), (16, "3/4", 13.7), (64, "3/4", 19.9):
         sender = Sender(0, qam, code_rate)
         alone = faded(stream(sender, 1), 1)
         both = alone + np.resize(strong, len(alone))

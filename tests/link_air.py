@@ -7,6 +7,14 @@ from otfsnoma.link import SIGNAL_POWER, Receiver, Transmitter
 
 RATE = 2e6
 SAMPLE_RATE = 2 * RATE
+LIMITS = {
+    "classic": (7e-6, 4800),
+    "vehicular": (5e-6, 2500),
+    "fixed": (5e-6, 200),
+    "extreme": (3e-6, 10e3),
+    "long-echo": (25e-6, 1000),
+    "short": (5e-6, 2500),
+}
 
 
 def packet(config, user, index):
@@ -38,6 +46,17 @@ def fading(snr_db, doppler=1000, seed=1, profile="C", **options):
 
 def paths(snr_db, paths=((0, 0, 1),), seed=1, **options):
     return PathChannel(SAMPLE_RATE, paths, seed=seed, **_noise(snr_db), **options)
+
+
+def sparse_channel(numerology, seed):
+    """Two to five paths at 40 dB. In every third draw two of them lie at opposite limits."""
+    (delay, doppler), rng = LIMITS[numerology], np.random.default_rng(seed)
+    count = rng.integers(2, 6)
+    delays, shifts = rng.uniform(0, delay, count), rng.uniform(-doppler, doppler, count)
+    if seed % 3 == 0:
+        delays[:2], shifts[:2] = rng.permutation([0, delay]), rng.permutation([-doppler, doppler])
+    gains = 10 ** (np.r_[0, rng.uniform(-35, 0, count - 1)] / 20) * np.exp(2j * np.pi * rng.random(count))
+    return paths(40, list(zip(delays, shifts, gains, strict=True)), seed)
 
 
 def receive(samples, user, **options):

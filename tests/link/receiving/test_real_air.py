@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 
-from link_air import SAMPLE_RATE, delivered, fading, paths, receive, stream
+from link_air import LIMITS, SAMPLE_RATE, delivered, fading, paths, receive, sparse_channel, stream
 from otfsnoma import Bursts, Chirps, FmVoice, Hopper, Neighbour, RadioImpairments, Replay, SweptCarrier, Tone
 from otfsnoma.channel.model import ChannelModel
 from otfsnoma.experiments.downlink.simulation import LinkScenario
@@ -145,27 +145,6 @@ def test_a_weak_moving_echo_is_not_taken_for_noise():
     config = LinkConfig((4, 16))
     reports, _ = receive(paths(40, [(0, 0, 1), (2.5e-6, 2500, 10 ** (-22 / 20))])(stream(config, 2)), 2)
     assert [(report.crc_ok, report.snr_db) for report in reports] == [(True, pytest.approx(40, abs=1))] * 2
-
-
-LIMITS = {
-    "classic": (7e-6, 4800),
-    "vehicular": (5e-6, 2500),
-    "fixed": (5e-6, 200),
-    "extreme": (3e-6, 10e3),
-    "long-echo": (25e-6, 1000),
-    "short": (5e-6, 2500),
-}
-
-
-def sparse_channel(numerology, seed):
-    """Two to five paths at 40 dB. In every third draw two of them lie at opposite limits."""
-    (delay, doppler), rng = LIMITS[numerology], np.random.default_rng(seed)
-    count = rng.integers(2, 6)
-    delays, shifts = rng.uniform(0, delay, count), rng.uniform(-doppler, doppler, count)
-    if seed % 3 == 0:
-        delays[:2], shifts[:2] = rng.permutation([0, delay]), rng.permutation([-doppler, doppler])
-    gains = 10 ** (np.r_[0, rng.uniform(-35, 0, count - 1)] / 20) * np.exp(2j * np.pi * rng.random(count))
-    return paths(40, list(zip(delays, shifts, gains, strict=True)), seed)
 
 
 @pytest.mark.parametrize("numerology", LIMITS)

@@ -108,13 +108,14 @@ def draw(test: SelfTest, path: Path) -> None:
     gains, spectrum, symbols = (figure.add_subplot(1, 3, index) for index in (1, 2, 3))
     found = [step for step in test.steps if step.impairments_db]
     x = [step.tx_gain for step in found]
-    gains.plot(x, [step.snr_db for step in found], "ko-", label="all")
+    snrs_db = np.array([step.snr_db for step in found], float)
+    gains.plot(x, snrs_db, "ko-", label="all")
     for name in "noise", "distortion", "phase_noise":
         ratios = np.array([-(step.impairments_db or {})[name] for step in found])
         # Far below the rest, an impairment's level is only the error of its estimate.
-        shown = np.where(ratios < np.array([step.snr_db or 0 for step in found]) + 15, ratios, np.nan)
+        shown = np.where(ratios < np.nan_to_num(snrs_db) + 15, ratios, np.nan)
         gains.plot(x, shown, ".--", label=name.replace("_", " "))
-    if test.best:
+    if test.best and test.best.snr_db is not None:
         gains.plot(test.best.tx_gain, test.best.snr_db, "r*", markersize=14, label="best, with its receive gain")
     gains.set(xlabel="Transmit gain (dB)", ylabel="Signal over impairment (dB)", title="Steps of the gain")
     gains.legend(fontsize="small")
