@@ -115,7 +115,7 @@ documentation: |-
     Antennas: how many there are. Their samples must come from one clock.
     Equaliser: MMSE is the turbo receiver of format 2. In format 1, frames on which it fails go on to a detector, which is rz unless you choose another. With Detector, that one equalises every frame.
     Detector: rz is the paper's reliability-zone detector run to convergence, and ep the most accurate. For your own, type module:function or file.py:function. It may change while running.
-    Most Rounds, Most Steps: they bound the work per frame, however low the SNR. In the turbo receiver a round is three passes and a step one LDPC iteration. In a detector they are the paper's K and U.
+    Most Rounds, Most Steps: they bound the work per frame, however low the SNR. In the turbo receiver a round is up to four passes and a step one LDPC iteration. In a detector they are the paper's K and U.
     Threads: how many frames to decode at once.
 
 file_format: 1

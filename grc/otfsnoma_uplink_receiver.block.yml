@@ -75,7 +75,7 @@ documentation: |-
   Parameters:
     Symbol Rate: the terminals'.
     Antennas: how many there are, on one clock. With two, terminals of equal power can be separated.
-    Most Rounds, Most Steps: they bound the work per frame. A round is three passes of the turbo receiver, and a step one LDPC iteration.
+    Most Rounds, Most Steps: they bound the work per frame. A round is up to four passes of the turbo receiver, and a step one LDPC iteration.
     Threads: how many it may use.
 
 file_format: 1

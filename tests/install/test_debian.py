@@ -35,11 +35,7 @@ def test_the_man_page_has_every_flag_of_every_command(tmp_path, capsys):
         with pytest.raises(SystemExit):
             build_parser([command]).parse_args([command, "--help"])
         flags = set(re.findall(r"^  (--[\w-]+)", capsys.readouterr().out, re.MULTILINE))
-        (section,) = re.findall(
-            rf"^\.SH [^\n]*'otfsnoma {command}'(.*?)^\.SH [^\n]*(?:'otfsnoma \w+'[^ ]*|SEE ALSO)$",
-            page,
-            re.DOTALL | re.MULTILINE,
-        )
+        section = "".join(part for part in page.split("\n.SH ") if f"'otfsnoma {command}'" in part.partition("\n")[0])
         assert flags and flags <= set(re.findall(r"\\fB(--[\w-]+)", section)), command
 
 

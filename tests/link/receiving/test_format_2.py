@@ -127,7 +127,7 @@ def test_later_passes_and_the_refined_channel_each_gain(monkeypatch):
     whole = delivered(config, samples, 2)
     monkeypatch.setattr(turbo, "refine", lambda frame, *_: frame)
     unrefined = delivered(config, samples, 2)
-    monkeypatch.setattr(turbo, "PASSES_PER_ROUND", 1)
+    monkeypatch.setattr(turbo, "most_passes", lambda rounds: rounds)
     assert delivered(config, samples, 2, max_rounds=1) < unrefined < whole - 2
 
 

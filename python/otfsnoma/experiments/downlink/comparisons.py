@@ -18,14 +18,14 @@ from ...link.format.air_format import AirFormat
 from ...link.format.codecs import payload_codec
 from ...link.receiving.frame import KNOTS_PER_SLOT, Frame
 from ...link.receiving.receiver import MAX_LIVE_ROUNDS, MAX_LIVE_STEPS
-from ...link.receiving.turbo import PASSES_PER_ROUND
+from ...link.receiving.turbo import most_passes
 from ...waveform.power import joint_levels
 from ...waveform.qam import QAM_ORDERS, bits_per_symbol, map_bits
 
 # The share of the air time that OFDM leaves for its pilots and preamble.
 _OFDM_PILOTS = 0.05
 # As many as our own receiver may use in all its passes.
-_OFDM_ITERATIONS = MAX_LIVE_ROUNDS * PASSES_PER_ROUND * MAX_LIVE_STEPS
+_OFDM_ITERATIONS = most_passes(MAX_LIVE_ROUNDS) * MAX_LIVE_STEPS
 
 
 def bits_of(config: LinkConfig, user: int) -> float:

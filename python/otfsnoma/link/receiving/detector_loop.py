@@ -24,7 +24,7 @@ from .equaliser import Estimate
 from .frame import Frame
 from .own_layer import own_layer
 from .payload import Payload, Settings
-from .turbo import PASSES_PER_ROUND
+from .turbo import most_passes
 
 # The ratio of a bit that is known. An infinite one would be a trap for a function's arithmetic.
 _KNOWN = 30
@@ -66,7 +66,7 @@ class DetectorLoop:
         own, detector, order = self._settings.user, self._settings.detector, list(self._layers)
         loops = isinstance(detector, str) or takes_priors(detector)
         undecoded, before = order[: order.index(own) + 1] if loops else [own], math.inf
-        for _ in range(PASSES_PER_ROUND * self._settings.max_rounds):
+        for _ in range(most_passes(self._settings.max_rounds)):
             count = len(undecoded)
             for user in list(undecoded):
                 found = run_detector(self._given, self._header, user, self._settings, list(self._priors.values()))
@@ -91,7 +91,7 @@ class DetectorLoop:
         else:
             word = self._words[user] = self._words.get(user) or Word(codec, length)
             # With no further pass to come, the decoder gets the iterations of all.
-            passes = 1 if loops else PASSES_PER_ROUND * self._settings.max_rounds
+            passes = 1 if loops else most_passes(self._settings.max_rounds)
             if (data := word.decode(ratios, passes * self._settings.max_steps)) is None:
                 self._priors[user] = codec.in_air_order(word.extrinsic().clip(-_KNOWN, _KNOWN))
         if data is not None and user != self._settings.user:

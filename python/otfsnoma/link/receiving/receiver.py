@@ -45,7 +45,7 @@ class Receiver:
                  decode. With "detector" it takes the equaliser's place in both formats, as your own always does.
     threads:     how many frames to decode at once, when a call completes several.
     max_rounds, max_steps: they bound the work per frame, however low the SNR. In format 1 they are as for `detect`.
-        In format 2 a round is three passes through equaliser and decoders, and a step one iteration of a decoder.
+        In format 2 a round is up to four passes through equaliser and decoders, and a step one LDPC iteration.
     """
 
     def __init__(

@@ -34,9 +34,6 @@ from .front_end import refine
 from .own_layer import own_layer
 from .payload import Payload, Revise, Settings
 
-#: A round of `max_rounds` buys this many passes.
-PASSES_PER_ROUND = 3
-
 # A decoder has little to say about bits whose information is further below its rate than this.
 _HOPELESS = 0.1
 # A frame that has nothing to clean is given up if even its capacity is this far below the rate.
@@ -51,7 +48,7 @@ _AMPLE = 0.06
 # The equaliser's tolerance in the quick passes, and in those after them.
 _ROUGH, _FINE = 0.04, 0.01
 # How far the belief moves to each new message, unless a user was just cancelled.
-_STEP = 0.75
+_STEP = 0.8
 # The passes end when one adds less information than this, and satisfies no more parity checks.
 _STALLED = 0.003
 # The channel is estimated again when the data would leave this share of the estimate's error, if that matters.
@@ -60,6 +57,11 @@ _WORTH_REFINING, _NEGLIGIBLE_ERROR = 0.6, 0.02
 _SURE_ENOUGH = 0.3
 # With this much information to spare the next pass mostly succeeds on the old estimate, so that is tried once.
 _NEARLY_ENOUGH = 0.01
+
+
+def most_passes(max_rounds: int) -> int:
+    """The first round has one pass less than the others, as it is all that an overloaded receiver takes."""
+    return 4 * max_rounds - 1
 
 
 class _Progress(NamedTuple):
@@ -91,7 +93,7 @@ class TurboDecoder:
 
     def run(self) -> Payload:
         data, before = None, _Progress()
-        passes = PASSES_PER_ROUND * self._settings.max_rounds
+        passes = most_passes(self._settings.max_rounds)
         for done in range(1, passes + 1):
             users = len(self._layers)
             data, now = self._decode_users(quick=done <= _QUICK_PASSES and done < passes)
