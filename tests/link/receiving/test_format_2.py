@@ -123,7 +123,7 @@ def test_a_near_user_decodes_although_a_stronger_user_cannot_be():
 
 def test_later_passes_and_the_refined_channel_each_gain(monkeypatch):
     config = vehicular((4, 16), "1/2", (0.85, 0.15))
-    samples = fading(17.3, 2500, profile="ETU")(stream(config, 16))
+    samples = fading(17.6, 2500, profile="ETU")(stream(config, 24))
     whole = delivered(config, samples, 2)
     monkeypatch.setattr(turbo, "refine", lambda frame, *_: frame)
     unrefined = delivered(config, samples, 2)
